@@ -1,0 +1,57 @@
+"""Ruin theory and optimal dividends.
+
+A model is a small immutable value, and every question is a function of it. The functions here give
+numbers; their twins in `ruinsym.symbolic` derive the formulas.
+"""
+
+import importlib
+from types import ModuleType
+
+from ruinsym.checks import AccuracyWarning
+from ruinsym.claims import Erlang, Exponential, Mixture, PhaseType
+from ruinsym.dividends.barrier import optimal_barrier
+from ruinsym.dividends.value import expected_dividends
+from ruinsym.models import CramerLundberg
+from ruinsym.ruin.questions import (
+    adjustment_coefficient,
+    expected_deficit,
+    gerber_shiu,
+    ruin_probability,
+    ruin_time_transform,
+    scale_function,
+)
+from ruinsym.simulation.estimates import Estimate, Simulation, simulate
+from ruinsym.simulation.paths import SamplePath, sample_path
+from ruinsym.strategies import Barrier
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Barrier",
+    "CramerLundberg",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Mixture",
+    "PhaseType",
+    "SamplePath",
+    "Simulation",
+    "adjustment_coefficient",
+    "expected_deficit",
+    "expected_dividends",
+    "gerber_shiu",
+    "optimal_barrier",
+    "ruin_probability",
+    "ruin_time_transform",
+    "sample_path",
+    "scale_function",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Loaded on first use, because sympy and matplotlib take a second to import.
+    if name in ("plots", "reproduce", "symbolic"):
+        return importlib.import_module(f"ruinsym.{name}")
+    raise AttributeError(f"module 'ruinsym' has no attribute {name!r}")

@@ -1,0 +1,135 @@
+"""Validation of what users pass in, and the warning for what could not be delivered."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Answer: TypeAlias = float | Array
+Parameter: TypeAlias = Any  # an int, a float, a Fraction or a sympy expression
+
+ACCURACY = 1e-8
+
+
+class AccuracyWarning(UserWarning):
+    """An answer is less accurate than promised; the message says what was reached."""
+
+
+def warn_if_inaccurate(error: float, cause: str, promised: float = ACCURACY) -> None:
+    if not error <= promised:
+        depth, frame, package = 1, sys._getframe(), str(Path(__file__).parent)
+        while frame.f_back and frame.f_code.co_filename.startswith(package):
+            depth, frame = depth + 1, frame.f_back
+        message = f"relative accuracy is about {error:.0e}, not {promised:.0e}: {cause}"
+        warnings.warn(message, AccuracyWarning, stacklevel=depth)
+
+
+def is_sympy(value: object) -> bool:
+    return hasattr(value, "free_symbols")
+
+
+def has_symbols(*values: object) -> bool:
+    return any(getattr(value, "free_symbols", None) for value in values)
+
+
+def exact(value: Parameter) -> Parameter:
+    """Convert to sympy, reading a float as the fraction that it stands for: 0.1 is 1/10."""
+    import sympy
+
+    if isinstance(value, float):
+        simple = Fraction(value).limit_denominator(10**6)
+        return sympy.Rational(simple if float(simple) == value else Fraction(repr(float(value))))
+    expression = sympy.sympify(value, strict=True)
+    return expression.xreplace({f: exact(float(f)) for f in expression.atoms(sympy.Float)})
+
+
+def parameter(
+    name: str, value: Parameter, *, above: float | None = None, at_least: float | None = None
+) -> Parameter:
+    """Check a finite real number or a sympy expression against a lower limit, and keep its type."""
+    allowed = "a finite number"
+    allowed += f" above {above:g}" if above is not None else ""
+    allowed += f" of at least {at_least:g}" if at_least is not None else ""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Decimal):
+        value = float(value)
+    if has_symbols(value) and hasattr(value, "as_coeff_Add"):
+        invalid = (
+            value.is_real is False
+            or (above is not None and (value - above).is_nonpositive)
+            or (at_least is not None and (value - at_least).is_negative)
+        )
+    elif isinstance(value, bool) or not (isinstance(value, numbers.Real) or is_sympy(value)):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    else:
+        size = float(value) if getattr(value, "is_real", True) else math.nan
+        invalid = (
+            not math.isfinite(size)
+            or (above is not None and size <= above)
+            or (at_least is not None and size < at_least)
+        )
+    if invalid:
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return value
+
+
+def number(
+    name: str, value: Parameter, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    """Check like `parameter`, refuse symbols, and return a float."""
+    if has_symbols(value):
+        raise TypeError(f"{name} must be a number here, got {value}; ruinsym.symbolic works with symbols")
+    return float(parameter(name, value, above=above, at_least=at_least))
+
+
+def integer(name: str, value: Parameter, *, at_least: int) -> int:
+    if has_symbols(value):
+        raise TypeError(f"{name} must be a whole number of at least {at_least}, got the symbol {value}")
+    size = number(name, value)
+    if size != int(size) or size < at_least:
+        raise ValueError(f"{name} must be a whole number of at least {at_least}, got {value!r}")
+    return int(value)
+
+
+def time_limit(horizon: Parameter) -> float:
+    return math.inf if horizon == math.inf else number("horizon", horizon, at_least=0)
+
+
+def items(name: str, values: Any) -> tuple[Any, ...]:
+    """Check for a non-empty ordered collection."""
+    if isinstance(values, str | bytes | Mapping | Set) or not (
+        isinstance(values, Iterable) or hasattr(values, "shape") and values.shape
+    ):
+        raise TypeError(f"{name} must be a sequence, got {values!r}")
+    listed = tuple(values)
+    if not listed:
+        raise ValueError(f"{name} must have at least one entry, got {values!r}")
+    return listed
+
+
+def amounts(name: str, values: ArrayLike) -> Array:
+    """Check a scalar or an array of money, and return floats of the same shape."""
+    array = np.asarray(values)
+    if array.dtype.kind == "O":
+        floats = [entry if isinstance(entry, float) else number(name, entry) for entry in array.flat]
+        array = np.array(floats, dtype=float).reshape(array.shape)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a real number or an array of them, got {values!r}")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must be a real number or an array of them, got NaN in {values!r}")
+    return array.astype(float)
+
+
+def shaped(values: Array, like: Array) -> Answer:
+    """Return a float for a scalar question, and an array of its shape otherwise."""
+    return float(values.item()) if like.ndim == 0 else values.reshape(like.shape)

@@ -1,0 +1,112 @@
+"""Exponential, Erlang and phase-type laws, whose Laplace transforms are rational functions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruinsym.checks import Array, Parameter, has_symbols, integer, items, parameter
+from ruinsym.claims.law import Law, check_order, check_total
+from ruinsym.claims.phases import reachable
+
+
+@dataclass(frozen=True)
+class Exponential(Law):
+    """Claims with density ``rate * exp(-rate * y)`` and mean ``1 / rate``."""
+
+    rate: Parameter
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate", parameter("rate", self.rate, above=0))
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return (self.rate,)
+
+    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+        return [1], [[-convert(self.rate)]]
+
+    def _sample(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.exponential(self._phases.mean, count)
+
+
+@dataclass(frozen=True)
+class Erlang(Law):
+    """The sum of `shape` independent exponential claims of one `rate`, with mean ``shape / rate``."""
+
+    shape: int
+    rate: Parameter
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", integer("shape", self.shape, at_least=1))
+        object.__setattr__(self, "rate", parameter("rate", self.rate, above=0))
+        check_order("shape", self.shape)
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return (self.rate,)
+
+    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+        rate, phases = convert(self.rate), range(self.shape)
+        generator = [[{0: -rate, 1: rate}.get(to - phase, 0) for to in phases] for phase in phases]
+        return [1] + [0] * (self.shape - 1), generator
+
+    def _sample(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.gamma(self.shape, self._phases.mean / self.shape, count)
+
+
+@dataclass(frozen=True)
+class PhaseType(Law):
+    """The time until a Markov chain is absorbed, with P(Y > y) = initial @ expm(generator * y) @ 1.
+
+    Parameters
+    ----------
+    initial
+        The probability of starting in each phase; they sum to 1.
+    generator
+        The rates between the phases, as a square matrix. What a row lacks to sum to 0 is the rate of
+        absorption from that phase.
+    """
+
+    initial: Any
+    generator: Any
+
+    def __post_init__(self) -> None:
+        initial = tuple(parameter("initial", entry, at_least=0) for entry in items("initial", self.initial))
+        check_order("initial", len(initial))
+        check_total("initial", initial)
+        listed = self.generator.tolist() if hasattr(self.generator, "tolist") else self.generator
+        rows = [items("each row of generator", row) for row in items("generator", listed)]
+        if {len(rows), *map(len, rows)} != {len(initial)}:
+            raise ValueError(
+                f"generator must be {len(initial)} by {len(initial)} like initial, got {listed!r}"
+            )
+        generator = tuple(
+            tuple(
+                parameter(f"generator[{phase}][{to}]", rate, at_least=None if to == phase else 0)
+                for to, rate in enumerate(row)
+            )
+            for phase, row in enumerate(rows)
+        )
+        object.__setattr__(self, "initial", initial)
+        object.__setattr__(self, "generator", generator)
+        if not has_symbols(*self._parameters()):
+            _check_absorption(np.array(generator, dtype=float))
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return (*self.initial, *(rate for row in self.generator for rate in row))
+
+    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+        initial = [convert(entry) for entry in self.initial]
+        total = sum(initial)
+        return [entry / total for entry in initial], [list(map(convert, row)) for row in self.generator]
+
+
+def _check_absorption(generator: Array) -> None:
+    exits, rounding = -generator.sum(axis=1), 1e-13 * np.abs(generator.diagonal())
+    if (exits < -rounding).any():
+        row = int(np.argmax(exits < -rounding))
+        raise ValueError(f"each row of generator must sum to at most 0, got {-exits[row]:g} in row {row}")
+    absorbed = reachable(exits > rounding, generator.T > 0)
+    if not absorbed.all():
+        raise ValueError(
+            f"generator must reach absorption from every phase, but does not from phase {absorbed.argmin()}"
+        )

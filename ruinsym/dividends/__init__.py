@@ -1,0 +1,1 @@
+"""The value of dividend strategies, and the best of them."""

@@ -1,0 +1,93 @@
+"""Solutions of linear differential equations with constant coefficients, at many points at once."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ruinsym.checks import Array
+
+_DEGREES = np.arange(17)
+_MAX_DOUBLINGS = 62
+
+
+class Flow:
+    """The map from x to ``start @ expm(matrix * x)``.
+
+    It tabulates the exponential at the powers of two of one short step and covers the rest of a step by
+    its Taylor polynomial. No eigenvector is involved, so repeated eigenvalues are no special case, and
+    the products have no cancellation when the off-diagonal entries are non-negative.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.step = 2.0 ** -math.frexp(float(np.abs(matrix).sum(axis=1).max()) or 1.0)[1]
+        terms = [np.eye(len(matrix))]
+        for factor in matrix * (self.step / _DEGREES[1:, None, None]):
+            terms.append(terms[-1] @ factor)
+        self._taylor = np.array(terms)
+        self._powers = [self._taylor[::-1].sum(axis=0)]
+        self._diagonal_less_one = self._taylor[:0:-1].sum(axis=0).diagonal()
+
+    def __call__(self, start: Array, x: Array) -> Array:
+        """Return one row for each non-negative point of the flat array x."""
+        steps = np.minimum(x, self.step * 2.0**_MAX_DOUBLINGS) / self.step
+        whole = steps.astype(np.int64)
+        rows = np.vander(steps - whole, len(_DEGREES), increasing=True) @ (start @ self._taylor)
+        for bit in range(int(whole.max(initial=0)).bit_length()):
+            np.copyto(rows, rows @ self._power(bit), where=(whole & (1 << bit)).astype(bool)[:, None])
+        return rows
+
+    def at(self, start: Array, x: float) -> Array:
+        """Return the row for one point, several times faster than a call with an array."""
+        whole, rest = divmod(min(x / self.step, 2.0**_MAX_DOUBLINGS), 1.0)
+        row = (rest**_DEGREES).dot(start @ self._taylor)
+        count = int(whole)
+        for bit in range(count.bit_length()):
+            if count >> bit & 1:
+                row = row.dot(self._power(bit))
+        return row
+
+    def _power(self, bit: int) -> Array:
+        while len(self._powers) <= bit:
+            # The diagonal entry of a slow phase lies so near 1 that squaring would double its rounding
+            # error at every level. Its distance from 1 is therefore carried separately.
+            last, stride = self._powers[-1], len(self.matrix) + 1
+            round_trips = last * last.T
+            round_trips.flat[::stride] = 0
+            less_one = self._diagonal_less_one * (2 + self._diagonal_less_one) + round_trips.sum(axis=1)
+            square = last @ last
+            near_one = less_one > -0.5
+            self._diagonal_less_one = np.where(near_one, less_one, square.diagonal() - 1)
+            square.flat[::stride] = np.where(near_one, 1 + less_one, square.diagonal())
+            self._powers.append(square)
+        return self._powers[bit]
+
+    @cached_property
+    def settled(self) -> tuple[float, float]:
+        """For a matrix whose leading eigenvalue is 0: where the flow stops, and its error up to there.
+
+        The limit is a projection of rank one, so the distance of its trace from 1 measures the rounding
+        error that has built up.
+        """
+        for bit in range(1, _MAX_DOUBLINGS):
+            before, after = self._power(bit - 1), self._power(bit)
+            trace = before.trace()
+            if trace < 1.5 and (np.abs(after - trace * before) <= 1e-6 * np.abs(after)).all():
+                break
+            if trace > 2 * len(before):  # rounding has taken over
+                break
+        return self.step * 2.0**bit, abs(float(after.trace()) - 1)
+
+
+def resolving_grid(eigenvalues: np.ndarray, end: float, per_radian: float = 3.0) -> Array:
+    """Return points on [0, end] that follow every mode exp(eigenvalue * x) until it has died out."""
+    decay = np.maximum(-eigenvalues.real, 0)
+    # A cluster of n eigenvalues acts like x**n * exp(-decay * x), and lives that much longer.
+    lives = (36 + 2 * len(eigenvalues)) / np.maximum(decay, 1e-3 / end)
+    order = np.argsort(lives)
+    speeds = np.maximum.accumulate(np.abs(eigenvalues)[order][::-1])[::-1]
+    stops = np.concatenate([[0], np.minimum(lives[order], end), [end]])
+    densities = np.maximum(per_radian * np.append(speeds, 0), 16 / end)
+    counts = np.concatenate([[0], np.cumsum(np.diff(stops) * densities)])
+    return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, stops)

@@ -1,0 +1,102 @@
+"""The questions about ruin."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit
+from ruinsym.models import CramerLundberg, check_model
+from ruinsym.ruin.lundberg import decay_rate
+from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
+from ruinsym.ruin.scale import penalty_under_barrier, scale_of
+from ruinsym.strategies import Barrier, check_strategy
+
+_AS_GOOD_AS_INFINITE = 1e200
+
+
+def solvent(capital: Array) -> Array:
+    return capital.ravel().clip(0, _AS_GOOD_AS_INFINITE)
+
+
+def require_infinite(horizon: float) -> None:
+    if time_limit(horizon) < math.inf:
+        raise NotImplementedError(f"no solver takes a finite horizon; use simulate(..., horizon={horizon!r})")
+
+
+def ruin_probability(
+    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, horizon: float = math.inf
+) -> Answer:
+    """Return the probability that the surplus ever falls below 0, starting from capital x.
+
+    It is 1 for negative capital, for a loading of 0 or less, and under any strategy that caps the surplus.
+    """
+    require_infinite(horizon)
+    return ruin_time_transform(model, x, strategy, discount=0)
+
+
+def ruin_time_transform(
+    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float
+) -> Answer:
+    """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin."""
+    drift, capital = check_model(model)._rates.drift, amounts("x", x)
+    capped = strategy is not None and check_strategy(strategy)._ceiling(np.zeros(1))[0] < math.inf
+    if number("discount", discount, at_least=0) == 0 and (capped or drift <= 0):
+        return shaped(np.ones(capital.size), capital)
+    return shaped(
+        np.clip(gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1), capital
+    )
+
+
+def expected_deficit(
+    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float
+) -> Answer:
+    """Return the expected present value of the amount that is missing at ruin."""
+    return gerber_shiu(model, x, strategy, discount=discount, penalty=whole_deficit)
+
+
+def gerber_shiu(
+    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float, penalty: Penalty
+) -> Answer:
+    """Return E[exp(-discount * ruin time) * penalty(deficit)], counting only paths that are ruined.
+
+    The deficit is a positive amount. The penalty may be written for one float or for arrays, and may jump.
+    Negative capital is ruin at once, and gives ``penalty(-x)``.
+    """
+    capital, penalty = amounts("x", x), check_penalty(penalty)
+    scale = scale_of(check_model(model), number("discount", discount, at_least=0))
+    if strategy is None:
+        values = scale.gerber_shiu(penalty)(solvent(capital), 0)[0]
+    else:
+        level = number("level", check_strategy(strategy).level)
+        values = penalty_under_barrier(scale, penalty, solvent(capital), level)
+    if (ruined := capital.ravel() < 0).any():
+        values[ruined] = charge(penalty, -capital.ravel()[ruined])
+    return shaped(values, capital)
+
+
+def scale_function(model: CramerLundberg, x: ArrayLike, *, discount: float, derivative: int = 0) -> Answer:
+    """Return the scale function W, or a derivative from the right.
+
+    W is 0 below 0, starts at ``1 / premium``, and solves
+    ``premium * W'(x) + intensity * E[W(x - Y)] = (intensity + discount) * W(x)``.
+    It grows exponentially, and is ``inf`` where it exceeds the range of a float.
+    """
+    capital, order = amounts("x", x), integer("derivative", derivative, at_least=0)
+    scale = scale_of(check_model(model), number("discount", discount, at_least=0))
+    with np.errstate(over="ignore"):
+        half_growth = np.exp(scale.growth * solvent(capital) / 2)
+        values = scale.damped(solvent(capital), order)[order] * half_growth * half_growth
+    return shaped(np.where(capital.ravel() < 0, 0, values), capital)
+
+
+def adjustment_coefficient(model: CramerLundberg) -> float:
+    """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
+
+    The probability of ruin from capital x is at most ``exp(-R x)``.
+    """
+    if check_model(model)._rates.drift <= 0:
+        raise ValueError(
+            f"model has no adjustment coefficient: its loading must be above 0, got {float(model.loading):g}"
+        )
+    return decay_rate(model, 0.0)
