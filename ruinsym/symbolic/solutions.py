@@ -1,0 +1,168 @@
+"""Ruin and dividends: the solutions of the generator's equation under their boundary conditions."""
+
+from functools import partial
+
+import sympy as sp
+
+from ruinsym.checks import Parameter, exact
+from ruinsym.models import CramerLundberg, check_model
+from ruinsym.ruin.penalties import Penalty
+from ruinsym.strategies import Barrier, check_strategy
+from ruinsym.symbolic.claims import expression
+from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.equations import Equation, capital_symbol
+from ruinsym.symbolic.modes import tidy
+from ruinsym.symbolic.root_total import RootTotal
+
+
+def equation_for(
+    model: CramerLundberg,
+    x: sp.Expr,
+    discount: Parameter,
+    name: str,
+    penalty: Penalty | None,
+    *others: sp.Expr,
+) -> Equation:
+    """Set up the equation in the user's letter for the capital, if x is a letter used nowhere else."""
+    values = (*check_model(model)._parameters(), discount, *others)
+    is_free = x.is_Symbol and not any(x in getattr(value, "free_symbols", ()) for value in values)
+    variable = x if is_free else capital_symbol(model, discount, x, *others)
+    return Equation(model, discount, variable, name, penalty, sp.Tuple(x, *others), abbreviate=True)
+
+
+def two_solutions(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """Return a solution without penalty, and the one that starts at 0 with it, times a common factor."""
+    common = equation.modes.common_denominator / equation.premium
+    free, forced = (
+        equation.modes.invert(numerator * common, equation.x) for numerator in equation.numerators
+    )
+    return free, forced, common
+
+
+def _finish(equation: Equation, steps: tuple[Step, ...], formula: sp.Expr, x: sp.Expr) -> Derivation:
+    result = formula.subs(equation.x, x)
+    if x != equation.x:
+        steps += (step("At the given capital:", equation.unknown(x), result),)
+    return Derivation(result, steps, equation.letters)
+
+
+def _at_once(caption: str, name: str, x: sp.Expr, value: Parameter) -> Derivation:
+    return Derivation(exact(value), (step(caption, sp.Function(name)(x), exact(value)),))
+
+
+def _without_dividends(equation: Equation, x: sp.Expr) -> Derivation:
+    modes, (free, forced) = equation.modes, equation.numerators
+    if equation.discount.is_zero and not equation.drift.is_negative:
+        caption = (
+            "The premium exceeds the expected claims, so the solution must vanish far out. No constant term:"
+        )
+        root, growing = sp.S.Zero, False
+    else:
+        caption = "The solution is bounded, so the numerator must vanish at the positive root:"
+        root, growing = modes.positive_root(), True
+    start = sp.factor(-forced / free).subs(equation.xi, root)
+    invert = partial(modes.invert, x=equation.x, decaying_only=growing)
+    # A start that is itself a sum over roots stays outside the other sums.
+    formula = start * invert(free) + invert(forced) if start.has(RootTotal) else invert(start * free + forced)
+    steps = (
+        *equation.solution_steps(),
+        step(caption, equation.start, start),
+        step("The residues at the other roots sum to:", equation.unknown(equation.x), formula),
+    )
+    return _finish(equation, steps, formula, x)
+
+
+def _under_barrier(equation: Equation, x: sp.Expr, level: sp.Expr, slope: int) -> Derivation:
+    variable, unknown = equation.x, equation.unknown
+    free, forced, common = two_solutions(equation)
+    free_slope, forced_slope = (part.diff(variable).subs(variable, level) for part in (free, forced))
+    formula = slope * free + sp.factor_terms(tidy((forced * free_slope - forced_slope * free) / common))
+    formula /= tidy(free_slope)
+    meaning = "one more unit of capital is paid out at once" if slope else "more capital changes nothing"
+    steps = (
+        *equation.solution_steps(),
+        step("Its residues sum to:", unknown(variable), (equation.start * free + forced) / common),
+        step(f"At the barrier {meaning}:", sp.Subs(unknown(variable).diff(variable), variable, level), slope),
+        step("This fixes the constant. For capital between 0 and the barrier:", unknown(variable), formula),
+    )
+    if not (x - level).is_positive:
+        return _finish(equation, steps, formula, x)
+    result = formula.subs(variable, level) + slope * (x - level)
+    above = step("Capital above the barrier is paid out:", unknown(x), result)
+    return Derivation(result, (*steps, above), equation.letters)
+
+
+def _penalty(
+    name: str,
+    model: CramerLundberg,
+    x: Parameter,
+    strategy: Barrier | None,
+    discount: Parameter,
+    penalty: Penalty,
+) -> Derivation:
+    x = expression("x", x)
+    levels = [] if strategy is None else [exact(check_strategy(strategy).level)]
+    equation = equation_for(model, x, discount, name, penalty, *levels)
+    if x.is_negative:
+        return _at_once("Negative capital is ruin at once:", name, x, penalty(-x))
+    return _under_barrier(equation, x, levels[0], 0) if levels else _without_dividends(equation, x)
+
+
+def ruin_probability(model: CramerLundberg, x: Parameter, strategy: Barrier | None = None) -> Derivation:
+    """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive."""
+    if strategy is not None:
+        check_strategy(strategy)
+        return _at_once("A capped surplus is ruined sooner or later:", "psi", expression("x", x), 1)
+    if check_model(model)._exact_rates.drift.is_nonpositive:
+        return _at_once("Without a positive loading ruin is certain:", "psi", expression("x", x), 1)
+    return _penalty("psi", model, x, None, 0, lambda deficit: 1)
+
+
+def ruin_time_transform(
+    model: CramerLundberg, x: Parameter, strategy: Barrier | None = None, *, discount: Parameter
+) -> Derivation:
+    """Derive E[exp(-discount * ruin time)]. With a barrier, a symbolic x is taken to lie below it."""
+    return _penalty("L", model, x, strategy, discount, lambda deficit: 1)
+
+
+def expected_deficit(
+    model: CramerLundberg, x: Parameter, strategy: Barrier | None = None, *, discount: Parameter
+) -> Derivation:
+    """Derive the discounted deficit at ruin. With a barrier, a symbolic x is taken to lie below it."""
+    return _penalty("R", model, x, strategy, discount, lambda deficit: deficit)
+
+
+def gerber_shiu(
+    model: CramerLundberg,
+    x: Parameter,
+    strategy: Barrier | None = None,
+    *,
+    discount: Parameter,
+    penalty: Penalty,
+) -> Derivation:
+    """Derive the discounted penalty at ruin, for a penalty that is a polynomial in the deficit."""
+    return _penalty("phi", model, x, strategy, discount, penalty)
+
+
+def expected_dividends(
+    model: CramerLundberg, x: Parameter, strategy: Barrier, *, discount: Parameter
+) -> Derivation:
+    """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier."""
+    x, level = expression("x", x), exact(check_strategy(strategy).level)
+    equation = equation_for(model, x, discount, "V", None, level)
+    if x.is_negative:
+        return _at_once("Negative capital is ruin at once:", "V", x, 0)
+    return _under_barrier(equation, x, level, 1)
+
+
+def scale_function(model: CramerLundberg, x: Parameter, *, discount: Parameter) -> Derivation:
+    """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium."""
+    x = expression("x", x)
+    equation = equation_for(model, x, discount, "W", None)
+    if x.is_negative:
+        return _at_once("The scale function vanishes below 0:", "W", x, 0)
+    formula = equation.modes.invert(equation.numerators[0] / equation.premium, equation.x)
+    last = step(
+        "Starting at one over the premium, its residues sum to:", equation.unknown(equation.x), formula
+    )
+    return _finish(equation, (*equation.solution_steps(), last), formula, x)
