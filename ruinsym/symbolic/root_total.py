@@ -76,7 +76,7 @@ class RootTotal(sp.Expr):
         bits = 128 * (prec // 128 + 2)  # in coarse steps, so that the roots are found once
         if term.free_symbols:
             roots = (sp.Expr._from_mpmath(root, bits) for root in self._roots(bits))
-            return sp.Add(*(self._real_form(root, bits) for root in roots)).evalf(prec // 3)
+            return sp.nfloat(sp.Add(*(self._real_form(root, bits) for root in roots)), prec // 3)
         # The terms can cancel, so the working precision is raised until the sum no longer moves.
         function, total = sp.lambdify(term.variables, term.expr, "mpmath"), mpmath.inf
         for _ in range(4):

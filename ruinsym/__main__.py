@@ -1,0 +1,3 @@
+from ruinsym.reproduce.cli import main
+
+raise SystemExit(main())

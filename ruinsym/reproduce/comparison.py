@@ -1,0 +1,129 @@
+"""Comparing a table or an example of a text with computed values."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ruinsym.reproduce.tables import html_table, rounded, tally
+from ruinsym.reproduce.texts import Case, printed_numbers
+from ruinsym.reproduce.verdicts import Entry, Erratum, Verdict
+
+__all__ = ["RECORD", "Comparison", "Erratum", "Mismatch", "compare"]
+
+RECORD = "application/vnd.ruinsym.verdicts+json"
+
+
+class Mismatch(AssertionError):
+    """A printed number is neither reproduced nor explained."""
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The verdicts on one item of a text. Showing it in a notebook enters them on the scoreboard."""
+
+    text: str
+    title: str
+    entries: tuple[Entry, ...]
+    cause: str | None = None
+    _counts: bool = True
+
+    def values(self) -> dict[Case, float]:
+        """Return the computed value of each case."""
+        return {entry.case: entry.true for entry in self.entries}
+
+    def by_own_method(self) -> "Comparison":
+        """Return the table as the text's own method gives it. This view is not counted again."""
+        entries = tuple(
+            replace(entry, true=entry.by_method, by_method=None, erratum=_slip(entry))
+            for entry in self.entries
+            if entry.by_method is not None
+        )
+        if not entries:
+            raise ValueError(f"{self.title} was compared without own_method")
+        return Comparison(self.text, f"{self.title}, by the text's own method", entries, _counts=False)
+
+    def __repr__(self) -> str:
+        return f"{self.title}: {tally(self.entries)}"
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        bundle: dict[str, Any] = {"text/html": html_table(self.title, self.entries, self.cause)}
+        if self._counts:
+            verdicts = {record_key(entry.case): str(entry.verdict) for entry in self.entries}
+            bundle[RECORD] = {"text": self.text, "verdicts": verdicts}
+        return bundle
+
+
+def _slip(entry: Entry) -> Erratum | None:
+    if entry.erratum is None or entry.by_method is None:
+        return None
+    return replace(entry.erratum, right=rounded(replace(entry, true=entry.by_method)))
+
+
+def record_key(case: Case) -> str:
+    return f"{case.item};{case.label};{case.quantity}"
+
+
+def compare(
+    text: str,
+    item: str,
+    compute: Callable[[Case], float],
+    *,
+    quantities: Collection[str] | None = None,
+    own_method: Callable[[Case], float] | None = None,
+    cause: str | None = None,
+    errata: Mapping[str, Erratum] | None = None,
+) -> Comparison:
+    """Classify every number that a text prints in one item, and raise `Mismatch` if one is unexplained.
+
+    Parameters
+    ----------
+    text, item
+        For example "barriers" and "table-1".
+    compute
+        Gives the true value of a `Case`. It never sees the printed one.
+    quantities
+        Compares only these quantities of the item.
+    own_method, cause
+        The text's own method, and why it differs. What it alone reproduces is an artefact.
+    errata
+        The wrong numbers, by the label of their case, such as "theta=2;alpha=0.002". Where a case has
+        several quantities, add one to the label: "rho=0.47;b0".
+    """
+    if (own_method is None) != (cause is None):
+        raise ValueError(f"give own_method and cause together, got {own_method=} and {cause=}")
+    unused = dict(errata or {})
+    entries = tuple(
+        Entry(
+            case,
+            printed,
+            float(compute(case)),
+            None if own_method is None else float(own_method(case)),
+            unused.pop(f"{case.label};{case.quantity}", None) or unused.pop(case.label, None),
+        )
+        for case, printed in printed_numbers(text).items()
+        if case.item == item and (quantities is None or case.quantity in quantities)
+    )
+    if not entries:
+        known = ", ".join(dict.fromkeys(case.item for case in printed_numbers(text)))
+        raise ValueError(f"item must be one of {known}, with quantities that it prints; got {item!r}")
+    if unused:
+        raise ValueError(f"errata must name cases of {item}, got {list(unused)}")
+    comparison = Comparison(text, item.replace("-", " ").capitalize(), entries, cause)
+    if failed := [entry for entry in entries if entry.verdict == Verdict.UNEXPLAINED]:
+        _show(comparison)
+        first = failed[0]
+        raise Mismatch(
+            f"{comparison}. The first is {first.case.quantity} at {first.case.label}: "
+            f"printed {first.printed}, computed {rounded(first)}"
+        )
+    return comparison
+
+
+def _show(comparison: Comparison) -> None:
+    try:
+        from IPython.core.getipython import get_ipython
+        from IPython.display import display
+    except ImportError:
+        return
+    if get_ipython():
+        display(comparison)

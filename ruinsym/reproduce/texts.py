@@ -1,0 +1,65 @@
+"""The texts, their notebooks, and the numbers that they print."""
+
+import csv
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+TITLES = {
+    "barriers": "Barrier strategies and the Dickson-Waters modification",
+}
+
+
+def notebook_folder() -> Path:
+    """Return the notebooks inside an installed wheel, or those beside the package in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+
+
+def notebooks_of(text: str) -> list[Path]:
+    return sorted((notebook_folder() / text).glob("*.ipynb"))
+
+
+@dataclass(frozen=True)
+class Case:
+    """Where a number stands in a text, without the number.
+
+    Its settings read as attributes or as items: ``case.theta``, ``case["lambda"]``.
+    """
+
+    item: str
+    label: str
+    quantity: str
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return dict(pair.split("=") for pair in self.label.split(";") if pair)
+
+    def __getitem__(self, name: str) -> Any:
+        value = self.settings[name]
+        try:
+            return float(value)
+        except ValueError:
+            return value
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self.settings:
+            raise AttributeError(f"no setting {name!r}")
+        return self[name]
+
+
+def last_digit(printed: str) -> float:
+    """Return one unit in the last printed place."""
+    return 10.0 ** int(Decimal(printed).as_tuple().exponent)
+
+
+@cache
+def printed_numbers(text: str) -> dict[Case, str]:
+    if text not in TITLES:
+        raise ValueError(f"text must be one of {', '.join(TITLES)}, got {text!r}")
+    with (Path(__file__).parent / "printed" / f"{text}.csv").open(encoding="utf-8", newline="") as file:
+        return {
+            Case(row["item"], row["case"], row["quantity"]): row["printed"] for row in csv.DictReader(file)
+        }

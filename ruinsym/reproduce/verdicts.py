@@ -1,0 +1,49 @@
+"""The classes into which a printed number can fall."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ruinsym.reproduce.texts import Case, last_digit
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"
+    ARTEFACT = "artefact"
+    ERRATUM = "erratum"
+    UNEXPLAINED = "unexplained"
+
+
+@dataclass(frozen=True)
+class Erratum:
+    """A wrong number: the right one as a string, which is checked to its last digit, and the cause."""
+
+    right: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A printed number beside its true value and, if one is known, that of the text's own method."""
+
+    case: Case
+    printed: str
+    true: float
+    by_method: float | None = None
+    erratum: Erratum | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        is_right = agrees(self.true, self.printed)
+        is_explained = self.by_method is not None and agrees(self.by_method, self.printed)
+        if self.erratum:
+            # A declaration excuses nothing: it must be needed, and its own value must hold.
+            holds = agrees(self.true, self.erratum.right) and not (is_right or is_explained)
+            return Verdict.ERRATUM if holds else Verdict.UNEXPLAINED
+        if is_right:
+            return Verdict.REPRODUCED
+        return Verdict.ARTEFACT if is_explained else Verdict.UNEXPLAINED
+
+
+def agrees(value: float, printed: str) -> bool:
+    """Tell whether the unrounded value lies within one unit of the last printed digit."""
+    return abs(value - float(printed)) <= last_digit(printed)
