@@ -1,0 +1,81 @@
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from ruinsym.reproduce import cli, scoreboard, texts
+
+CHECK = """from ruinsym.reproduce import compare
+compare("barriers", "example-4.3", lambda case: {"r": 0.0077, "s": -0.2061, "b_star": %s}[case.quantity])"""
+
+
+@pytest.fixture
+def lesson(tmp_path, monkeypatch):
+    """Shrink the project to one notebook and the three numbers of one example."""
+    example = {
+        case: text for case, text in texts.printed_numbers("barriers").items() if case.item == "example-4.3"
+    }
+    monkeypatch.setattr(scoreboard, "printed_numbers", lambda text: example)
+    monkeypatch.setattr(texts, "notebook_folder", lambda: tmp_path / "notebooks")
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "notebooks/barriers/lesson.ipynb"
+    path.parent.mkdir(parents=True)
+
+    def write(*code):
+        cells = [new_markdown_cell("# A lesson\n[next](next.ipynb)"), *map(new_code_cell, code)]
+        nbformat.write(new_notebook(cells=cells), path)
+        return path
+
+    return write
+
+
+def test_reproduce_writes_pages_and_a_scoreboard(lesson, tmp_path, capsys):
+    path = lesson(CHECK % 29.55)
+    before = path.read_bytes()
+    assert cli.main(["reproduce", "barriers", "--out", "site"]) == 0
+    assert "barriers 3 3 0 0 0" in " ".join(capsys.readouterr().out.split())
+    assert '<a href="barriers/lesson.html">A lesson</a>' in (tmp_path / "site/index.html").read_text()
+    assert 'href="next.html"' in (tmp_path / "site/barriers/lesson.html").read_text(encoding="utf-8")
+    assert path.read_bytes() == before
+
+
+def test_refresh_stores_outputs_that_a_failing_run_cannot_score_with(lesson, capsys):
+    path = lesson("1 + 1", CHECK % 29.55)
+    assert cli.main(["reproduce", "barriers", "--refresh"]) == 0
+    assert "3 reproduced" in path.read_text(encoding="utf-8")
+    path.write_bytes(broken := path.read_bytes().replace(b"1 + 1", b"1 / 0"))
+    assert cli.main(["reproduce", "barriers", "--refresh"]) == 1
+    out, err = capsys.readouterr()
+    assert "barriers 3 0 0 0 3" in " ".join(out.split())
+    assert "barriers/lesson failed in code cell 1 (1 / 0): ZeroDivisionError" in err
+    assert path.read_bytes() == broken
+
+
+@pytest.mark.parametrize(("code", "row"), [(CHECK % 31, "3 2 0 0 1"), ("pass", "3 0 0 0 3")])
+def test_an_unexplained_number_fails_the_command(lesson, capsys, code, row):
+    lesson(code)
+    assert cli.main(["reproduce", "barriers"]) == 1
+    assert f"barriers {row}" in " ".join(capsys.readouterr().out.split())
+
+
+def test_an_unknown_text_names_the_known_ones(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["reproduce", "poems"])
+    assert "among barriers" in capsys.readouterr().err
+
+
+def test_lab_copies_notebooks_and_keeps_edits(lesson, tmp_path, monkeypatch):
+    opened = []
+
+    class Server:
+        def __init__(self, command, cwd):
+            opened.append((command[-1], str(cwd)))
+
+        def wait(self):
+            return 0
+
+    monkeypatch.setattr(cli.subprocess, "Popen", Server)
+    source, copy = lesson("1"), tmp_path / "mine/barriers/lesson.ipynb"
+    assert cli.main(["lab", "mine"]) == 0 and copy.read_bytes() == source.read_bytes()
+    copy.write_text("my work")
+    assert cli.main(["lab", "mine"]) == 0 and copy.read_text() == "my work"
+    assert opened == [("jupyterlab", "mine")] * 2

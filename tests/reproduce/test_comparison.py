@@ -1,0 +1,53 @@
+import pytest
+
+from ruinsym.reproduce import Erratum, Mismatch, compare, scoreboard
+from ruinsym.reproduce.verdicts import agrees
+
+RIGHT = {"r": 0.00770, "s": -0.20610, "b_star": 29.5549}
+LABEL = "c=62.5;beta=1;lambda=50;delta=0.1;b_star"
+
+
+def values(**changes):
+    return lambda case: (RIGHT | changes)[case.quantity]
+
+
+def verdicts(compute, **options):
+    return [entry.verdict for entry in compare("barriers", "example-4.3", compute, **options).entries]
+
+
+def test_agreement_is_one_unit_of_the_last_digit():
+    assert agrees(1.2399, "1.23") and not agrees(1.2401, "1.23") and not agrees(1.232, "1.230")
+    assert agrees(3.929e-8, "3.92e-8") and not agrees(3.94e-8, "3.92e-8") and not agrees(float("nan"), "0")
+
+
+def test_each_class():
+    assert verdicts(values()) == ["reproduced"] * 3
+    assert verdicts(values(b_star=30), own_method=values(), cause="why")[2] == "artefact"
+    assert verdicts(values(b_star=30), errata={LABEL: Erratum("30.00", "why")})[2] == "erratum"
+
+
+@pytest.mark.parametrize(
+    ("level", "options"),
+    [
+        (29.561, {}),
+        (30, {"own_method": values(b_star=31), "cause": "why"}),
+        (30, {"errata": {LABEL: Erratum("31.00", "the correction is wrong")}}),
+        (29.55, {"errata": {LABEL: Erratum("29.55", "nothing needs correcting")}}),
+    ],
+)
+def test_anything_else_fails(level, options):
+    with pytest.raises(Mismatch, match="printed 29.55"):
+        verdicts(values(b_star=level), **options)
+
+
+def test_misspelt_items_and_errata_are_refused():
+    with pytest.raises(ValueError, match="item must be one of"):
+        compare("barriers", "table-9", values())
+    with pytest.raises(ValueError, match="errata must name"):
+        verdicts(values(), errata={"theta=7": Erratum("1", "why")})
+
+
+def test_numbers_count_once_and_unseen_ones_are_unexplained():
+    shown = {"data": compare("barriers", "example-4.3", values())._repr_mimebundle_()}
+    counts = scoreboard.score("barriers", [{"cells": [{"outputs": [shown, shown]}]}])
+    assert counts == {"reproduced": 3, "unexplained": 1113}

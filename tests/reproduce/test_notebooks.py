@@ -1,0 +1,47 @@
+import dataclasses
+import json
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ruinsym as rs
+from ruinsym.reproduce import scoreboard, texts
+
+
+def load(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("text", texts.TITLES)
+def test_the_stored_notebooks_explain_every_printed_number(text):
+    counts = scoreboard.score(text, map(load, texts.notebooks_of(text)))
+    assert counts["unexplained"] == 0 < counts["reproduced"]
+
+
+def one_percent_more(answer):
+    if isinstance(answer, rs.Barrier):
+        return dataclasses.replace(answer, level=1.01 * answer.level)
+    return 1.01 * answer
+
+
+@pytest.mark.parametrize(
+    ("solver", "notebook"),
+    [
+        ("ruin_probability", "barriers/3-ruin"),
+        ("adjustment_coefficient", "barriers/3-ruin"),
+        ("optimal_barrier", "barriers/4-barrier-strategies"),
+        ("expected_dividends", "barriers/4-barrier-strategies"),
+        ("scale_function", "barriers/4-barrier-strategies"),
+        ("expected_deficit", "barriers/5-deficit"),
+        ("ruin_time_transform", "barriers/5-deficit"),
+        ("gerber_shiu", "barriers/5-deficit"),
+    ],
+)
+def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):
+    right = getattr(rs, solver)
+    monkeypatch.setattr(rs, solver, lambda *given, **named: one_percent_more(right(*given, **named)))
+    cells = load(texts.notebook_folder() / f"{notebook}.ipynb")["cells"]
+    plt.switch_backend("agg")
+    with pytest.raises(AssertionError):
+        exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+    plt.close("all")
