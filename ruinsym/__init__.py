@@ -8,9 +8,11 @@ import importlib
 from types import ModuleType
 
 from ruinsym.checks import AccuracyWarning
-from ruinsym.claims import Erlang, Exponential, Mixture, PhaseType
+from ruinsym.claims import Constant, Discrete, Erlang, Exponential, Mixture, PhaseType
+from ruinsym.dividends.bands import optimal_strategy
 from ruinsym.dividends.barrier import optimal_barrier
 from ruinsym.dividends.value import expected_dividends
+from ruinsym.dividends.verification import Verification, verify
 from ruinsym.models import CramerLundberg
 from ruinsym.ruin.questions import (
     adjustment_coefficient,
@@ -22,14 +24,17 @@ from ruinsym.ruin.questions import (
 )
 from ruinsym.simulation.estimates import Estimate, Simulation, simulate
 from ruinsym.simulation.paths import SamplePath, sample_path
-from ruinsym.strategies import Barrier
+from ruinsym.strategies import Bands, Barrier
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Bands",
     "Barrier",
+    "Constant",
     "CramerLundberg",
+    "Discrete",
     "Erlang",
     "Estimate",
     "Exponential",
@@ -37,21 +42,24 @@ __all__ = [
     "PhaseType",
     "SamplePath",
     "Simulation",
+    "Verification",
     "adjustment_coefficient",
     "expected_deficit",
     "expected_dividends",
     "gerber_shiu",
     "optimal_barrier",
+    "optimal_strategy",
     "ruin_probability",
     "ruin_time_transform",
     "sample_path",
     "scale_function",
     "simulate",
+    "verify",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
     # Loaded on first use, because sympy and matplotlib take a second to import.
-    if name in ("plots", "reproduce", "symbolic"):
+    if name in ("classic", "plots", "reproduce", "symbolic"):
         return importlib.import_module(f"ruinsym.{name}")
     raise AttributeError(f"module 'ruinsym' has no attribute {name!r}")

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
 Answer: TypeAlias = float | Array
 Parameter: TypeAlias = Any  # an int, a float, a Fraction or a sympy expression
 

@@ -1,11 +1,13 @@
 """Models of an insurer's surplus. They are values; every question about one is a function."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ruinsym.checks import Parameter, exact, has_symbols, is_sympy, parameter
-from ruinsym.claims.law import Law, as_law
+from ruinsym.claims.continuous import as_law
+from ruinsym.claims.law import Law
 
 
 class Rates(NamedTuple):
@@ -23,7 +25,7 @@ class CramerLundberg:
     Parameters
     ----------
     claims
-        The law of one claim.
+        The law of one claim: one of this package, or a frozen continuous distribution of scipy.stats.
     intensity
         The expected number of claims per unit of time.
     premium, loading
@@ -48,6 +50,14 @@ class CramerLundberg:
             _premium=None if premium is None else parameter("premium", premium, above=0),
             _loading=None if loading is None else parameter("loading", loading, above=-1),
         )
+        if (
+            loading is not None
+            and not has_symbols(*self._law._parameters())
+            and self._law._numeric.mean == math.inf
+        ):
+            raise ValueError(
+                f"loading needs claims with a finite mean, got {self._law}; give the premium instead"
+            )
 
     @property
     def premium(self) -> Parameter:
@@ -70,7 +80,7 @@ class CramerLundberg:
 
     def __repr__(self) -> str:
         ((name, value),) = self._price().items()
-        return f"CramerLundberg(claims={self.claims!r}, intensity={self.intensity!r}, {name}={value!r})"
+        return f"CramerLundberg(claims={self._law!r}, intensity={self.intensity!r}, {name}={value!r})"
 
     def _price(self) -> dict[str, Parameter]:
         return {"loading": self._loading} if self._premium is None else {"premium": self._premium}
@@ -97,7 +107,7 @@ class CramerLundberg:
     def _rates(self) -> Rates:
         if has_symbols(*self._parameters()):
             raise TypeError(f"model must hold numbers here, got {self}; ruinsym.symbolic works with symbols")
-        return self._rates_in(float, float(self._law.mean))
+        return self._rates_in(float, self._law._numeric.mean)
 
 
 def check_model(model: object) -> CramerLundberg:

@@ -3,6 +3,10 @@
 It shares no code with the library. Laws are mixtures of Erlang terms (weight, shape, rate).
 """
 
+import math
+from collections import defaultdict
+from fractions import Fraction
+
 import mpmath
 from mpmath import mp
 
@@ -112,3 +116,81 @@ HARD_LAWS = {
 
 def model_of(terms, loading):
     return rs.CramerLundberg(claims=law_of(terms), intensity=1, loading=loading)
+
+
+def atomic_scale(atoms, masses, premium, discount, x, derivative=0):
+    """W for intensity 1 as the alternating sum over the numbers of claims of each size, like (6.3)."""
+    with mp.workdps(60 + int(x / min(atoms))):
+        premium, total = mp.mpf(premium), mp.fsum(masses)
+        rate, value, reached, count = (1 + mp.mpf(discount)) / premium, 0, {Fraction(0): mp.one}, 0
+        while reached:
+            following = defaultdict(int)
+            for claimed, probability in reached.items():
+                rest = mpmath.mpmathify(Fraction(x) - claimed)
+                value += (
+                    (-1 / premium) ** count
+                    * probability
+                    * mp.exp(rate * rest)
+                    * sum(
+                        math.comb(derivative, k)
+                        * rate ** (derivative - k)
+                        * rest ** (count - k)
+                        / mp.factorial(count - k)
+                        for k in range(min(derivative, count) + 1)
+                    )
+                )
+                for atom, mass in zip(atoms, masses, strict=True):
+                    if claimed + Fraction(atom) <= x:
+                        following[claimed + Fraction(atom)] += probability * mass / total
+            reached, count = following, count + 1
+        return value / premium
+
+
+@mp.workdps(40)
+def inverted_ruin(tail_transform, mean, loading, x):
+    """The probability of ruin by Talbot's inversion of the Pollaczek-Khinchine transform."""
+
+    def transform(s):
+        ladder = tail_transform(s) / mean / (1 + mp.mpf(loading))
+        return (1 / (1 + mp.mpf(loading)) - ladder) / s / (1 - ladder)
+
+    return mpmath.invertlaplace(transform, x, method="talbot")
+
+
+BERDEL_LAW_4 = [(0.025, 2, 10), (0.225, 3, 1), (0.75, 4, 0.2)]
+
+
+@mp.workdps(40)
+def precise_bands(terms, loading, discount, guess):
+    """Solve the smooth-fit conditions for band limits near a guess, by matrix exponentials in 40 digits."""
+    initial, generator = map(mp.matrix, law_of(terms)._matrices(mp.mpf))
+    order = len(initial)
+    premium = (1 + mp.mpf(loading)) * (initial.T * mp.lu_solve(-generator, mp.ones(order, 1)))[0]
+    waiting, paying = mp.zeros(order + 2), mp.zeros(order + 2)
+    for matrix in (waiting, paying):
+        matrix[1 : order + 1, 0] = -generator * mp.ones(order, 1)
+        matrix[1 : order + 1, 1 : order + 1] = generator
+    waiting[0, 0], waiting[0, 1 : order + 1] = (1 + mp.mpf(discount)) / premium, -initial.T / premium
+    paying[0, order + 1] = 1
+    start = mp.eye(order + 2)[:, 0]
+    levels = [mp.mpf(guess[0])]
+    if levels[0]:
+        levels[0] = mp.findroot(
+            lambda b: (waiting**2 * mp.expm(waiting * b) * start)[0], (guess[0], guess[0] * 1.0001), tol=1e-30
+        )
+    state = mp.expm(waiting * levels[0]) * start
+    state /= (waiting * state)[0]
+    state[order + 1] = 1
+    for pair in zip(guess[1::2], guess[2::2], strict=True):
+
+        def reach(a, b, state=state, top=levels[-1]):
+            return mp.expm(waiting * (b - a)) * (mp.expm(paying * (a - top)) * state)
+
+        def fit(a, b, reach=reach):
+            slope = waiting * reach(a, b)
+            return slope[0] - 1, (waiting * slope)[0]
+
+        lower, upper = mp.findroot(fit, pair, tol=1e-30)
+        state = reach(lower, upper)
+        levels += [lower, upper]
+    return [float(level) for level in levels]

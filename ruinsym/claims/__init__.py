@@ -1,7 +1,7 @@
 """Laws of the size of a claim."""
 
-from ruinsym.claims.law import Law
+from ruinsym.claims.discrete import Constant, Discrete
 from ruinsym.claims.mixture import Mixture
 from ruinsym.claims.rational import Erlang, Exponential, PhaseType
 
-__all__ = ["Erlang", "Exponential", "Law", "Mixture", "PhaseType"]
+__all__ = ["Constant", "Discrete", "Erlang", "Exponential", "Mixture", "PhaseType"]

@@ -1,8 +1,9 @@
 """What every claim law offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,25 +20,32 @@ from ruinsym.checks import (
     number,
     shaped,
 )
+from ruinsym.claims.numeric import Numeric
 from ruinsym.claims.phases import Phases
 
 MAX_ORDER = 400
+Matrices: TypeAlias = tuple[list[Parameter], list[list[Parameter]]]
+
+
+def as_float(value: Parameter) -> float:
+    return number("each parameter of claims", value)
 
 
 class Law(ABC):
-    """The law of a claim size Y > 0."""
+    """The law of the size Y of a claim."""
 
     @abstractmethod
     def _parameters(self) -> tuple[Parameter, ...]: ...
 
-    @abstractmethod
-    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         """Return the initial vector and the generator, with each parameter passed through convert."""
+        raise NotImplementedError(
+            f"this derivation needs claims with a rational transform, got {self}; use the numeric function"
+        )
 
     @cached_property
-    def _phases(self) -> Phases:
-        initial, generator = self._matrices(lambda value: number("each parameter of claims", value))
-        return Phases(np.array(initial, dtype=float), np.array(generator, dtype=float))
+    def _numeric(self) -> Numeric:
+        return Phases(*(np.array(part, dtype=float) for part in self._matrices(as_float)))
 
     def _exact_moment(self, order: int) -> Parameter:
         import sympy
@@ -48,7 +56,7 @@ class Law(ABC):
             column = (power * (-generator).LUsolve(column)).applyfunc(sympy.factor)
         return initial.dot(column)
 
-    @cached_property
+    @property
     def mean(self) -> Parameter:
         """E[Y]."""
         return self.moment(1)
@@ -58,25 +66,26 @@ class Law(ABC):
         order = integer("order", order, at_least=0)
         if any(map(is_sympy, self._parameters())):
             return self._exact_moment(order)
-        return self._phases.moment(order)
+        return self._numeric.moment(order)
 
     def density(self, size: ArrayLike) -> Answer:
-        """Return the density at a claim size."""
-        sizes, phases = amounts("size", size), self._phases
-        values = phases.flow(phases.initial, np.maximum(sizes.ravel(), 0)) @ phases.exits
+        """Return the density at a claim size. Atoms do not count."""
+        sizes = amounts("size", size)
+        values = self._numeric.density(np.maximum(sizes.ravel(), 0))
         return shaped(np.where(sizes.ravel() < 0, 0, np.maximum(values, 0)), sizes)
 
     def survival(self, size: ArrayLike) -> Answer:
         """Return P(Y > size)."""
-        sizes, phases = amounts("size", size), self._phases
-        return shaped(phases.flow(phases.initial, np.maximum(sizes.ravel(), 0)).sum(axis=1).clip(0, 1), sizes)
+        sizes = amounts("size", size)
+        values = self._numeric.survival(np.maximum(sizes.ravel(), 0))
+        return shaped(np.where(sizes.ravel() < 0, 1, values.clip(0, 1)), sizes)
 
     def sample(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Draw independent claims."""
         return self._sample(integer("count", count, at_least=0), np.random.default_rng(seed))
 
     def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return self._phases.sample(count, rng)
+        return self._numeric.sample(count, rng)
 
 
 def check_order(name: str, order: int) -> None:
@@ -84,15 +93,9 @@ def check_order(name: str, order: int) -> None:
         raise ValueError(f"{name} asks for {order} phases; at most {MAX_ORDER} are allowed")
 
 
-def as_law(name: str, value: object) -> Law:
-    if not isinstance(value, Law):
-        raise TypeError(f"{name} must be a claim law such as Exponential(1), got {value!r}")
-    return value
-
-
 def check_total(name: str, weights: tuple[Parameter, ...]) -> None:
     total: Parameter = sum(weights)
     if has_symbols(total):
         total = total.simplify()
     if not has_symbols(total) and abs(total - 1) > 1e-9:
-        raise ValueError(f"{name} must sum to 1, got {list(weights)!r} with sum {float(total):.12g}")
+        raise ValueError(f"{name} must sum to 1, got {len(weights)} that sum to {float(total):.12g}")

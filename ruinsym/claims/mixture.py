@@ -1,19 +1,82 @@
 """Weighted combinations of claim laws."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ruinsym.checks import Array, Parameter, has_symbols, items, parameter, warn_if_inaccurate
-from ruinsym.claims.law import Law, as_law, check_order, check_total
+from ruinsym.checks import Array, Parameter, exact, has_symbols, items, parameter, warn_if_inaccurate
+from ruinsym.claims.continuous import as_law
+from ruinsym.claims.law import Law, Matrices, as_float, check_order, check_total
+from ruinsym.claims.numeric import Numeric
+from ruinsym.claims.phases import Phases
 
 
-@dataclass(frozen=True)
+class Blend(Numeric):
+    """A combination that has a part without a rational transform."""
+
+    def __init__(self, weights: Array, parts: Sequence[Numeric]) -> None:
+        self._parts = [(w / weights.sum(), part) for w, part in zip(weights, parts, strict=True) if w]
+        self.unit = sum(abs(weight) * part.unit for weight, part in self._parts)
+        self.upper = max(part.upper for _, part in self._parts)
+        self.ends = np.unique(np.concatenate([part.ends for _, part in self._parts]))
+        self.atoms, position = np.unique(
+            np.concatenate([p.atoms for _, p in self._parts]), return_inverse=True
+        )
+        self.masses = np.bincount(position, np.concatenate([w * part.masses for w, part in self._parts]))
+
+    def _total(self, ask: Callable[[Numeric], Any]) -> Any:
+        return sum(weight * ask(part) for weight, part in self._parts)
+
+    def survival(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.survival(sizes))
+
+    def smoothed(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.smoothed(sizes))
+
+    def density(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.density(sizes))
+
+    def moment(self, order: int) -> float:
+        return float(self._total(lambda part: part.moment(order)))
+
+    def discount_loss(self, rate: float) -> float:
+        return float(self._total(lambda part: part.discount_loss(rate)))
+
+    @property
+    def decay(self) -> float:
+        return min(part.decay for _, part in self._parts)
+
+    @property
+    def seams(self) -> Array:
+        return np.concatenate([part.seams for _, part in self._parts])
+
+    def _positive_density(self, sizes: Array) -> Array:
+        return sum((w * part.density(sizes) for w, part in self._parts if w > 0), np.zeros_like(sizes))
+
+    def has_negative_density(self) -> bool:
+        sizes = self.tail.grid(self.tail.end, per_panel=64)[1:]
+        return bool((self.density(sizes) < -1e-12 * self._positive_density(sizes) - 1e-300).any())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw from the positive weights, and reject the excess; `Mixture` needs no more without it."""
+        shares = np.maximum([weight for weight, _ in self._parts], 0)
+        draws = np.zeros(0)
+        while len(draws) < count:
+            counts = zip(self._parts, rng.multinomial(count - len(draws), shares / shares.sum()), strict=True)
+            fresh = np.concatenate([part.sample(share, rng) for (_, part), share in counts])
+            kept = rng.random(len(fresh)) * self._positive_density(fresh) <= self.density(fresh)
+            draws = np.append(draws, fresh[kept])
+        return rng.permutation(draws)
+
+
+@dataclass(frozen=True, repr=False)
 class Mixture(Law):
     """The law whose density is the weighted sum of the densities of `laws`.
 
-    The weights sum to 1. Some may be negative while the density is not:
+    The weights sum to 1. Some may be negative while the density is not and no law has atoms:
     ``Mixture([2, -1], [Exponential(1.5), Exponential(3)])`` is the sum of those two exponential claims.
     Symbolic weights are divided by their sum.
     """
@@ -23,26 +86,56 @@ class Mixture(Law):
 
     def __post_init__(self) -> None:
         weights = tuple(parameter("weights", weight) for weight in items("weights", self.weights))
-        laws = tuple(as_law("each of laws", law) for law in items("laws", self.laws))
-        if len(weights) != len(laws):
-            raise ValueError(f"weights must have one entry for each of the {len(laws)} laws, got {weights!r}")
-        check_total("weights", weights)
         object.__setattr__(self, "weights", weights)
-        object.__setattr__(self, "laws", laws)
-        check_order("laws", sum(len(law._matrices(lambda _: 1)[0]) for law in laws))
+        object.__setattr__(self, "laws", items("laws", self.laws))
+        if len(weights) != len(self._laws):
+            raise ValueError(
+                f"weights must have one entry for each of the {len(self.laws)} laws, got {weights!r}"
+            )
+        check_total("weights", weights)
+        check_order("laws", self._order or 0)
         if not has_symbols(*self._parameters()) and min(weights) < 0:
-            if self._phases.has_negative_density():
+            assert isinstance(self._numeric, Phases | Blend)
+            if len(self._numeric.atoms):
+                raise ValueError(f"weights must not be negative when a law has atoms, got {weights!r}")
+            if self._numeric.has_negative_density():
                 raise ValueError(f"weights must keep the density non-negative, but {weights!r} do not")
             warn_if_inaccurate(1e-14 * -float(min(weights)), "the weights cancel; use PhaseType instead")
 
-    def _parameters(self) -> tuple[Parameter, ...]:
-        return (*self.weights, *(value for law in self.laws for value in law._parameters()))
+    def __repr__(self) -> str:
+        return f"Mixture(weights={self.weights!r}, laws={self._laws!r})"
 
-    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+    @cached_property
+    def _laws(self) -> tuple[Law, ...]:
+        return tuple(as_law("each of laws", law) for law in self.laws)
+
+    @cached_property
+    def _order(self) -> int | None:
+        """The number of phases, if the transform is rational."""
+        try:
+            return sum(len(law._matrices(lambda _: 1)[0]) for law in self._laws)
+        except NotImplementedError:
+            return None
+
+    @cached_property
+    def _numeric(self) -> Numeric:
+        if self._order:
+            return super()._numeric
+        return Blend(np.array([as_float(w) for w in self.weights]), [law._numeric for law in self._laws])
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return (*self.weights, *(value for law in self._laws for value in law._parameters()))
+
+    def _exact_moment(self, order: int) -> Parameter:
+        weights = [exact(weight) for weight in self.weights]
+        pairs = zip(weights, self._laws, strict=True)
+        return sum(weight * law._exact_moment(order) for weight, law in pairs) / sum(weights)
+
+    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         weights = [convert(weight) for weight in self.weights]
         initial: list[Parameter] = []
         generator: list[list[Parameter]] = []
-        for weight, law in zip(weights, self.laws, strict=True):
+        for weight, law in zip(weights, self._laws, strict=True):
             start, rates = law._matrices(convert)
             generator = [row + [0] * len(start) for row in generator]
             generator += [[0] * len(initial) + row for row in rates]
@@ -54,5 +147,5 @@ class Mixture(Law):
         if weights.min() < 0:
             return super()._sample(count, rng)
         counts = rng.multinomial(count, weights / weights.sum())
-        draws = [law._sample(share, rng) for law, share in zip(self.laws, counts, strict=True)]
+        draws = [law._sample(share, rng) for law, share in zip(self._laws, counts, strict=True)]
         return rng.permutation(np.concatenate(draws))

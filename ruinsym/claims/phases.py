@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.optimize import minimize_scalar
 
 from ruinsym.checks import Array
+from ruinsym.claims.numeric import Numeric
 from ruinsym.numerics.flow import Flow, resolving_grid
 
 
@@ -18,7 +19,7 @@ def reachable(start: np.ndarray, links: np.ndarray) -> np.ndarray:
     return start
 
 
-class Phases:
+class Phases(Numeric):
     """The law with density ``initial @ expm(generator * y) @ exits``.
 
     The generator is always that of a Markov chain; only the initial vector may have negative entries.
@@ -34,11 +35,16 @@ class Phases:
         self.exits = np.maximum([-math.fsum(row) for row in self.generator], 0.0)
         self.identity = np.eye(len(self.initial))
         self.remaining_means = np.linalg.solve(-self.generator, np.ones(len(self.initial)))
-        self.mean = float(self.initial @ self.remaining_means)
+        self.unit = float(self.initial @ self.remaining_means)
 
     @cached_property
     def flow(self) -> Flow:
         return Flow(self.generator)
+
+    @cached_property
+    def backward_flow(self) -> Flow:
+        """The flow that multiplies columns."""
+        return Flow(self.generator.T)
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -57,6 +63,15 @@ class Phases:
         """Return the expected time in each phase, discounted at a rate."""
         # Root searches call this in their inner loop, where numpy's wrapper costs more than the solve.
         return dgesv(rate * self.identity - self.generator.T, self.initial)[2]
+
+    def survival(self, sizes: Array) -> Array:
+        return self.flow(self.initial, sizes).sum(axis=1)
+
+    def density(self, sizes: Array) -> Array:
+        return self.flow(self.initial, sizes) @ self.exits
+
+    def discount_loss(self, rate: float) -> float:
+        return rate * float(self.occupation(rate).dot(self.remaining_means))
 
     def moment(self, order: int) -> float:
         column = np.ones(len(self.initial))
@@ -86,10 +101,6 @@ class Phases:
             for dip in dips
         ]
         return bool(min([values.min(), *lowest]) < -1e-12)
-
-    def equilibrium(self) -> "Phases":
-        """Return the law with density survival(y) / mean."""
-        return Phases(self.occupation(0.0), self.generator)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Run the chain; for signed weights, run it from the positive ones and reject the excess."""

@@ -1,12 +1,13 @@
 """Exponential, Erlang and phase-type laws, whose Laplace transforms are rational functions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ruinsym.checks import Array, Parameter, has_symbols, integer, items, parameter
-from ruinsym.claims.law import Law, check_order, check_total
+from ruinsym.claims.law import Law, Matrices, check_order, check_total
 from ruinsym.claims.phases import reachable
 
 
@@ -22,11 +23,11 @@ class Exponential(Law):
     def _parameters(self) -> tuple[Parameter, ...]:
         return (self.rate,)
 
-    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         return [1], [[-convert(self.rate)]]
 
     def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return rng.exponential(self._phases.mean, count)
+        return rng.exponential(self._numeric.mean, count)
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,13 @@ class Erlang(Law):
     def _parameters(self) -> tuple[Parameter, ...]:
         return (self.rate,)
 
-    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         rate, phases = convert(self.rate), range(self.shape)
         generator = [[{0: -rate, 1: rate}.get(to - phase, 0) for to in phases] for phase in phases]
         return [1] + [0] * (self.shape - 1), generator
 
     def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return rng.gamma(self.shape, self._phases.mean / self.shape, count)
+        return rng.gamma(self.shape, self._numeric.mean / self.shape, count)
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class PhaseType(Law):
     def _parameters(self) -> tuple[Parameter, ...]:
         return (*self.initial, *(rate for row in self.generator for rate in row))
 
-    def _matrices(self, convert: Any) -> tuple[list[Parameter], list[list[Parameter]]]:
+    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         initial = [convert(entry) for entry in self.initial]
         total = sum(initial)
         return [entry / total for entry in initial], [list(map(convert, row)) for row in self.generator]

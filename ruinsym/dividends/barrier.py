@@ -1,14 +1,13 @@
 """The best barrier."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ruinsym.checks import Array, number
 from ruinsym.models import CramerLundberg, check_model
-from ruinsym.numerics.roots import root_between
+from ruinsym.numerics.extrema import highest_point
+from ruinsym.ruin.controlled import scale_of
 from ruinsym.ruin.penalties import Penalty, check_penalty, whole_deficit
-from ruinsym.ruin.scale import Scale, scale_of
+from ruinsym.ruin.scale import Scale, Solution
 from ruinsym.strategies import Barrier
 
 
@@ -36,36 +35,30 @@ def optimal_barrier(
         raise ValueError(f"give cover_deficit=True or a penalty, not both; got {penalty=}")
     scale = scale_of(check_model(model), number("discount", discount, above=0))
     penalty = whole_deficit if cover_deficit else penalty
-    cost = _no_cost if penalty is None else scale.gerber_shiu(check_penalty(penalty))
-    return Barrier(_best_level(scale, cost, float(model._law.mean)))
+    cost = scale.gerber_shiu(scale.past(None if penalty is None else check_penalty(penalty)))
+    if np.isinf(cost(np.zeros(1), 0)).any():
+        raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {model._law}")
+    return Barrier(_best_level(scale, cost))
 
 
-def _no_cost(x: Array, order: int) -> Array:
-    return np.zeros((order + 1, 1))
-
-
-def _best_level(scale: Scale, cost: Callable[[Array, int], Array], mean_claim: float) -> float:
-    def survey(levels: Array) -> tuple[Array, Array, Array]:
+def _best_level(scale: Scale, cost: Solution) -> float:
+    def survey(levels: Array) -> Array:
         """Return the factor, a positive multiple of its slope, and a bound on it at all higher levels."""
         value, slope, curvature = scale.damped(levels, 2)
         _, cost_slope, cost_curvature = cost(levels, 2)
         damping = np.exp(-scale.growth * levels)
-        return (
-            (1 + cost_slope) / slope * damping,
-            cost_curvature - (1 + cost_slope) * curvature / slope,
-            (1 + np.maximum(cost_slope, 0)) / (scale.growth * value) * damping,  # since W' >= growth * W
+        return np.array(
+            [
+                (1 + cost_slope) / slope * damping,
+                cost_curvature - (1 + cost_slope) * curvature / slope,
+                (1 + np.maximum(cost_slope, 0)) / (scale.growth * value) * damping,  # since W' >= growth * W
+            ]
         )
 
-    end = 16 * mean_claim
+    end = scale.first_guess
     while True:
         levels = scale.grid(end)
-        factor, rise, bound = survey(levels)
+        factor, _, bound = surveyed = survey(levels)
         if bound[levels >= 0.75 * end].max() <= factor.max():
-            break
-        end *= 4
-    peaks = np.flatnonzero((rise[:-1] > 0) & (rise[1:] <= 0))
-    candidates = [
-        root_between(lambda level: survey(np.array([level]))[1][0], levels[peak], levels[peak + 1], 1e-12)
-        for peak in peaks[::-1]
-    ] + [0.0] * bool(rise[0] <= 0)
-    return candidates[np.argmax(survey(np.array(candidates))[0]) if len(candidates) > 1 else 0]
+            return highest_point(survey, levels, surveyed, scale.corners)
+        end *= 2

@@ -1,14 +1,16 @@
 """Solutions of linear differential equations with constant coefficients, at many points at once."""
 
 import math
+import threading
 from functools import cached_property
 
 import numpy as np
 
 from ruinsym.checks import Array
 
-_DEGREES = np.arange(17)
+_DEGREES = np.arange(17.0)
 _MAX_DOUBLINGS = 62
+_EXTENDING = threading.Lock()
 
 
 class Flow:
@@ -24,44 +26,59 @@ class Flow:
         self.step = 2.0 ** -math.frexp(float(np.abs(matrix).sum(axis=1).max()) or 1.0)[1]
         terms = [np.eye(len(matrix))]
         for factor in matrix * (self.step / _DEGREES[1:, None, None]):
-            terms.append(terms[-1] @ factor)
+            terms.append(terms[-1].dot(factor))
         self._taylor = np.array(terms)
+        self._flat_taylor = self._taylor.reshape(len(_DEGREES), -1)
         self._powers = [self._taylor[::-1].sum(axis=0)]
         self._diagonal_less_one = self._taylor[:0:-1].sum(axis=0).diagonal()
 
     def __call__(self, start: Array, x: Array) -> Array:
         """Return one row for each non-negative point of the flat array x."""
+        if len(x) == 1:
+            return self.at(start, float(x[0]))[None]
         steps = np.minimum(x, self.step * 2.0**_MAX_DOUBLINGS) / self.step
         whole = steps.astype(np.int64)
-        rows = np.vander(steps - whole, len(_DEGREES), increasing=True) @ (start @ self._taylor)
-        for bit in range(int(whole.max(initial=0)).bit_length()):
-            np.copyto(rows, rows @ self._power(bit), where=(whole & (1 << bit)).astype(bool)[:, None])
-        return rows
+        columns = (start @ self._taylor).T @ np.vander(steps - whole, len(_DEGREES), increasing=True).T
+        bits = 1 << np.arange(int(whole.max(initial=0)).bit_length())
+        for bit, is_set in enumerate(whole & bits[:, None] != 0):
+            columns = np.where(is_set, self._power(bit).T.dot(columns), columns)
+        return columns.T
 
     def at(self, start: Array, x: float) -> Array:
-        """Return the row for one point, several times faster than a call with an array."""
+        """Return the row for one point."""
         whole, rest = divmod(min(x / self.step, 2.0**_MAX_DOUBLINGS), 1.0)
-        row = (rest**_DEGREES).dot(start @ self._taylor)
-        count = int(whole)
-        for bit in range(count.bit_length()):
-            if count >> bit & 1:
-                row = row.dot(self._power(bit))
+        row, count = start.dot((rest**_DEGREES).dot(self._flat_taylor).reshape(self.matrix.shape)), int(whole)
+        if count >> len(self._powers):
+            self._power(count.bit_length() - 1)
+        for power in self._powers:
+            if count & 1:
+                row = row.dot(power)
+            count >>= 1
         return row
 
+    def exponential(self, x: float) -> Array:
+        """Return the whole matrix for one point."""
+        return self.at(self._taylor[0], x)
+
     def _power(self, bit: int) -> Array:
+        if len(self._powers) <= bit:
+            with _EXTENDING:
+                self._square_up_to(bit)
+        return self._powers[bit]
+
+    def _square_up_to(self, bit: int) -> None:
         while len(self._powers) <= bit:
             # The diagonal entry of a slow phase lies so near 1 that squaring would double its rounding
             # error at every level. Its distance from 1 is therefore carried separately.
-            last, stride = self._powers[-1], len(self.matrix) + 1
-            round_trips = last * last.T
-            round_trips.flat[::stride] = 0
-            less_one = self._diagonal_less_one * (2 + self._diagonal_less_one) + round_trips.sum(axis=1)
-            square = last @ last
+            last, less_one = self._powers[-1], self._diagonal_less_one
+            round_trips, square = last * last.T, last.dot(last)
+            diagonal = square.reshape(-1)[:: len(last) + 1]
+            round_trips.flat[:: len(last) + 1] = less_one * (2 + less_one)
+            self._diagonal_less_one = less_one = round_trips.sum(axis=1)
             near_one = less_one > -0.5
-            self._diagonal_less_one = np.where(near_one, less_one, square.diagonal() - 1)
-            square.flat[::stride] = np.where(near_one, 1 + less_one, square.diagonal())
+            np.copyto(less_one, diagonal - 1, where=~near_one)
+            np.copyto(diagonal, less_one + 1, where=near_one)
             self._powers.append(square)
-        return self._powers[bit]
 
     @cached_property
     def settled(self) -> tuple[float, float]:

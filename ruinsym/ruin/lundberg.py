@@ -1,13 +1,20 @@
 """The two real roots of Lundberg's equation ``premium * s + intensity * (E[exp(-s Y)] - 1) = discount``."""
 
+import math
+
+import numpy as np
+
 from ruinsym.models import CramerLundberg
 from ruinsym.numerics.roots import root_between
 
 
 def _secant(model: CramerLundberg, rate: float) -> float:
     """Return the left side over s, in a form without cancellation at small s."""
-    phases, (_, intensity, drift) = model._law._phases, model._rates
-    return drift + intensity * rate * float(phases.occupation(rate).dot(phases.remaining_means))
+    law, (premium, intensity, drift) = model._law._numeric, model._rates
+    if drift > -1e4 * premium or rate <= 0:
+        return drift + intensity * law.discount_loss(rate)
+    nodes, weights = law.tail_rule(rate)
+    return premium - intensity * float(weights @ np.exp(-rate * nodes))
 
 
 def _excess(model: CramerLundberg, discount: float, size: float, sign: int) -> float:
@@ -21,21 +28,27 @@ def growth_rate(model: CramerLundberg, discount: float) -> float:
     premium, intensity, drift = model._rates
     if discount == 0 and drift >= 0:
         return 0.0
-    high = (intensity + discount) / premium
+    low, high = discount / premium, (intensity + discount) / premium
     if drift > 0:
         high = min(high, discount / drift)
-    return root_between(lambda size: _excess(model, discount, size, 1), discount / premium, high)
+    if drift == -math.inf:
+        low = max(low, 1e-30 * high)
+    return root_between(lambda size: _excess(model, discount, size, 1), low, high)
 
 
-def decay_rate(model: CramerLundberg, discount: float) -> float:
-    """Return minus the other root, at which the discounted probability of ruin decays."""
+def decay_rate(model: CramerLundberg, discount: float) -> float | None:
+    """Return minus the other root, at which the discounted probability of ruin decays, if there is one."""
+    law = model._law._numeric
     if discount == 0 and model._rates.drift <= 0:
         return 0.0
-    pole = model._law._phases.decay
     low = 0.0
-    for halvings in range(1, 51):
-        high = pole * (1 - 0.5**halvings)
+    while law.decay - low > 1e-15 * low:
+        high = (
+            (low + law.decay) / 2
+            if law.decay < 1e6 / law.unit
+            else min(2 * low or 0.5 / law.unit, (low + law.decay) / 2)
+        )
         if _excess(model, discount, high, -1) > 0:
             return root_between(lambda size: _excess(model, discount, size, -1), low, high)
         low = high
-    return pole
+    return None

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
-from ruinsym.numerics.chebyshev import quadrature_rule
+from ruinsym.numerics.sampling import quadrature_rule
 
 Penalty: TypeAlias = Callable[[Any], Any]
 

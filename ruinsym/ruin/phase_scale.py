@@ -1,22 +1,21 @@
 """The scale function of a model whose claims have a rational transform."""
 
-from collections.abc import Callable
+import math
 from functools import cached_property
 
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.phases import Phases
 from ruinsym.models import CramerLundberg
 from ruinsym.numerics.flow import Flow, resolving_grid
-from ruinsym.ruin.lundberg import decay_rate, growth_rate
+from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, unit, weighted_nodes, whole_deficit
+from ruinsym.ruin.phase_payout import PhasePayout
+from ruinsym.ruin.scale import Band, Payout, Scale, Solution, vanishing
 
 
-def _rows(flow: Flow, start: Array, x: Array) -> Array:
-    return flow.at(start, float(x[0]))[None] if len(x) == 1 else flow(start, x)
-
-
-class PhaseScale:
+class PhaseScale(Scale):
     """W and the Gerber-Shiu functions, from the phase of the claim that takes the surplus to a new low.
 
     With T the generator of the claims and t their exit rates, that phase is a Markov chain in the depth
@@ -24,16 +23,25 @@ class PhaseScale:
     Its density of new lows is u(x) = a exp(U x) t, and W' = growth W + u / premium.
     """
 
-    def __init__(self, model: CramerLundberg, discount: float) -> None:
-        self.premium, intensity, _ = model._rates
-        self.phases = phases = model._law._phases
-        self.growth = growth_rate(model, discount)
-        self.decay = decay_rate(model, discount)
-        self._start = intensity / self.premium * phases.occupation(self.growth)
+    noise = 1e-14
+    resolution = 1e-11
+
+    def __init__(self, model: CramerLundberg, discount: float, phases: Phases) -> None:
+        super().__init__(model, discount)
+        self.phases = phases
+        # The pole of a rational transform ensures a root, if only within rounding of that pole.
+        root = decay_rate(model, discount)
+        self.decay = phases.decay if root is None else root
+        self._start = self.intensity / self.premium * phases.occupation(self.growth)
+        self._integrating_start = np.append(self._start, 1.0)
         self._generator = phases.generator + np.outer(phases.exits, self._start)
         # With one phase the tilted matrix is 0, and its rounding error must not set the scale.
         self._tilted = Flow((self._generator + self.decay * phases.identity) * (len(self._start) > 1))
         self._settled, self._error = self._tilted.settled
+
+        if self.growth:
+            # Beyond the barrier that the two real roots alone would give.
+            self.first_guess = (3 * math.log1p(self.decay / self.growth) + 2) / (self.growth + self.decay)
 
     @cached_property
     def _integrating(self) -> Flow:
@@ -47,20 +55,16 @@ class PhaseScale:
     def _eigenvalues(self) -> np.ndarray:
         return np.linalg.eigvals(self._generator)
 
-    @property
-    def underflow(self) -> float:
-        """A capital beyond which the Gerber-Shiu functions are too small for floats."""
-        return 650 / self.decay if self.decay else np.inf
+    def before_underflow(self, x: float) -> float:
+        return min(x, 650 / self.decay) if self.decay else x
 
     def grid(self, end: float) -> Array:
-        """Return points on [0, end] that resolve W and the Gerber-Shiu functions."""
         return resolving_grid(self._eigenvalues, end)
 
     def damped(self, x: Array, order: int) -> Array:
-        """Return exp(-growth * x) times W and its derivatives up to an order, one row for each."""
         self._check_accuracy(order - 1)
         near = np.minimum(x, self._settled)
-        rows = _rows(self._integrating, np.append(self._start, 1.0), near)
+        rows = self._integrating(self._integrating_start, near)
         integral = rows[:, -1]
         density = self._derivatives(rows[:, :-1], self.phases.exits, x, order - 1)
         if (beyond := x - near).any():
@@ -73,14 +77,14 @@ class PhaseScale:
             derivatives.append(self.growth * derivatives[-1] + row)
         return np.array(derivatives) / self.premium
 
-    def gerber_shiu(self, penalty: Penalty) -> Callable[[Array, int], Array]:
-        """Return the function of x and an order that gives the discounted penalty and its derivatives."""
+    def gerber_shiu(self, past: Array, reach: float = np.inf) -> Solution:
         self._check_accuracy(0)
-        by_phase = self._mean_penalty_by_phase(penalty)
+        if not past.any():
+            return vanishing
 
         def derivatives(x: Array, order: int) -> Array:
-            lows = _rows(self._tilted, self._start, np.minimum(x, self._settled))
-            return self._derivatives(lows, by_phase, x, order) * np.exp(-self.decay * x)
+            lows = self._tilted(self._start, np.minimum(x, self._settled))
+            return self._derivatives(lows, past, x, order) * np.exp(-self.decay * x)
 
         return derivatives
 
@@ -91,17 +95,27 @@ class PhaseScale:
             rows.append(np.where(x < self._settled, lows.dot(column), -self.decay * rows[-1]))
         return np.array(rows)
 
-    def _mean_penalty_by_phase(self, penalty: Penalty) -> Array:
+    def past(self, penalty: Penalty | None) -> Array:
+        """Return the mean penalty for each phase in which a claim can cross 0."""
         phases = self.phases
-        if penalty is unit:
-            return np.ones(len(self._start))
+        if penalty is None or penalty is unit:
+            return np.full(len(self._start), float(penalty is unit))
         if penalty is whole_deficit:
             return phases.remaining_means
-        backward = Flow(phases.generator.T)
         nodes, weights = weighted_nodes(
-            penalty, lambda y: backward(phases.exits, y).sum(axis=1), phases.grid(per_radian=0.5)
+            penalty, lambda y: phases.backward_flow(phases.exits, y).sum(axis=1), phases.grid(per_radian=0.5)
         )
-        return weights @ backward(phases.exits, nodes)
+        return weights @ phases.backward_flow(phases.exits, nodes)
+
+    def payout(self, band: Band, slope: float) -> Payout:
+        past = band.factor / self.premium * self._integrating.exponential(band.width)[:-1, -1]
+        if band.past.any():
+            past += (
+                self._tilted.exponential(min(band.width, self._settled))
+                @ band.past
+                * np.exp(-self.decay * band.width)
+            )
+        return PhasePayout(self, self.phases, past, float(band(np.array([band.width]), 0)[0, 0]), slope)
 
     def _check_accuracy(self, differentiations: int) -> None:
         warn_if_inaccurate(self._error, "the rates of the claim law lie too far apart")

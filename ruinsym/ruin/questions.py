@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit
+from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit, warn_if_inaccurate
+from ruinsym.claims.phases import Phases
 from ruinsym.models import CramerLundberg, check_model
+from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
-from ruinsym.ruin.scale import penalty_under_barrier, scale_of
-from ruinsym.strategies import Barrier, check_strategy
+from ruinsym.strategies import Strategy, check_strategy
 
 _AS_GOOD_AS_INFINITE = 1e200
 
@@ -25,7 +26,7 @@ def require_infinite(horizon: float) -> None:
 
 
 def ruin_probability(
-    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, horizon: float = math.inf
+    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, horizon: float = math.inf
 ) -> Answer:
     """Return the probability that the surplus ever falls below 0, starting from capital x.
 
@@ -36,7 +37,7 @@ def ruin_probability(
 
 
 def ruin_time_transform(
-    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float
+    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
 ) -> Answer:
     """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin."""
     drift, capital = check_model(model)._rates.drift, amounts("x", x)
@@ -49,14 +50,19 @@ def ruin_time_transform(
 
 
 def expected_deficit(
-    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float
+    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
 ) -> Answer:
     """Return the expected present value of the amount that is missing at ruin."""
     return gerber_shiu(model, x, strategy, discount=discount, penalty=whole_deficit)
 
 
 def gerber_shiu(
-    model: CramerLundberg, x: ArrayLike, strategy: Barrier | None = None, *, discount: float, penalty: Penalty
+    model: CramerLundberg,
+    x: ArrayLike,
+    strategy: Strategy | None = None,
+    *,
+    discount: float,
+    penalty: Penalty,
 ) -> Answer:
     """Return E[exp(-discount * ruin time) * penalty(deficit)], counting only paths that are ruined.
 
@@ -66,10 +72,9 @@ def gerber_shiu(
     capital, penalty = amounts("x", x), check_penalty(penalty)
     scale = scale_of(check_model(model), number("discount", discount, at_least=0))
     if strategy is None:
-        values = scale.gerber_shiu(penalty)(solvent(capital), 0)[0]
+        values = scale.gerber_shiu(scale.past(penalty))(solvent(capital), 0)[0]
     else:
-        level = number("level", check_strategy(strategy).level)
-        values = penalty_under_barrier(scale, penalty, solvent(capital), level)
+        values = Controlled(scale, check_strategy(strategy), penalty)(solvent(capital))[0]
     if (ruined := capital.ravel() < 0).any():
         values[ruined] = charge(penalty, -capital.ravel()[ruined])
     return shaped(values, capital)
@@ -84,6 +89,8 @@ def scale_function(model: CramerLundberg, x: ArrayLike, *, discount: float, deri
     """
     capital, order = amounts("x", x), integer("derivative", derivative, at_least=0)
     scale = scale_of(check_model(model), number("discount", discount, at_least=0))
+    if order == 2 and scale.law.has_many_atoms:
+        warn_if_inaccurate(1e-2, "W'' jumps at every sum of two of the claims' many values", 1e-4)
     with np.errstate(over="ignore"):
         half_growth = np.exp(scale.growth * solvent(capital) / 2)
         values = scale.damped(solvent(capital), order)[order] * half_growth * half_growth
@@ -99,4 +106,13 @@ def adjustment_coefficient(model: CramerLundberg) -> float:
         raise ValueError(
             f"model has no adjustment coefficient: its loading must be above 0, got {float(model.loading):g}"
         )
-    return decay_rate(model, 0.0)
+    if model._law._numeric.decay == 0:
+        raise ValueError(f"model has no adjustment coefficient: the tail of {model._law} is heavy")
+    if (root := decay_rate(model, 0.0)) is not None:
+        return root
+    if isinstance(model._law._numeric, Phases):
+        return model._law._numeric.decay
+    raise ValueError(
+        f"model has no adjustment coefficient: the moment generating function of {model._law} "
+        "ends before it has caught up with the premium"
+    )

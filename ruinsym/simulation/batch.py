@@ -7,7 +7,7 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import CramerLundberg
-from ruinsym.strategies import Barrier
+from ruinsym.strategies import Strategy
 
 MAX_CLAIMS_PER_PATH = 100_000
 _TRIAL_PATHS = 8
@@ -26,7 +26,7 @@ class Experiment:
 
     model: CramerLundberg
     capital: float
-    strategy: Barrier | None
+    strategy: Strategy | None
     discount: float
     horizon: float
 
@@ -118,11 +118,11 @@ def _after_record_lows(
     A further low comes with probability 1 / (1 + loading), and its depth has density survival / mean.
     """
     premium, _, drift = model._rates
-    depths, surplus = model._law._phases.equilibrium(), surplus.copy()
+    law, surplus = model._law._numeric, surplus.copy()
     path = np.flatnonzero(surplus >= 0)
     while len(path := path[rng.random(len(path)) >= drift / premium]):
         allowance = _spend(allowance, len(path))
-        surplus[path] -= depths.sample(len(path), rng)
+        surplus[path] -= law.sample_depths(len(path), rng)
         path = path[surplus[path] >= 0]
     return surplus
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit
 from ruinsym.models import CramerLundberg, check_model
 from ruinsym.simulation.batch import Experiment, check_length, run_batch
-from ruinsym.strategies import Barrier, check_strategy
+from ruinsym.strategies import Strategy, check_strategy
 
 _BATCH = 2**15
 
@@ -55,7 +55,7 @@ class Simulation:
 def simulate(
     model: CramerLundberg,
     x: ArrayLike,
-    strategy: Barrier | None = None,
+    strategy: Strategy | None = None,
     *,
     discount: float = 0,
     horizon: float = math.inf,

@@ -7,7 +7,7 @@ import numpy as np
 from ruinsym.checks import Array, number
 from ruinsym.models import CramerLundberg, check_model
 from ruinsym.simulation.batch import MAX_CLAIMS_PER_PATH
-from ruinsym.strategies import Barrier, check_strategy
+from ruinsym.strategies import Strategy, check_strategy
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class SamplePath:
 def sample_path(
     model: CramerLundberg,
     x: float,
-    strategy: Barrier | None = None,
+    strategy: Strategy | None = None,
     *,
     horizon: float,
     seed: int | None = None,

@@ -5,6 +5,7 @@ that they stand for, so that every result is exact.
 """
 
 from ruinsym.symbolic.claims import density, laplace_transform
+from ruinsym.symbolic.constant import method_of_steps, region_boundaries
 from ruinsym.symbolic.derivation import Derivation, Step
 from ruinsym.symbolic.equations import (
     characteristic_polynomial,
@@ -20,6 +21,7 @@ from ruinsym.symbolic.solutions import (
     ruin_time_transform,
     scale_function,
 )
+from ruinsym.symbolic.systems import density_equation, paying_system, waiting_system
 
 __all__ = [
     "Derivation",
@@ -27,15 +29,20 @@ __all__ = [
     "barrier_equation",
     "characteristic_polynomial",
     "density",
+    "density_equation",
     "differential_equation",
     "expected_deficit",
     "expected_dividends",
     "gerber_shiu",
     "integro_differential_equation",
     "laplace_transform",
+    "method_of_steps",
     "optimal_barrier",
+    "paying_system",
     "positive_barrier_condition",
+    "region_boundaries",
     "ruin_probability",
     "ruin_time_transform",
     "scale_function",
+    "waiting_system",
 ]

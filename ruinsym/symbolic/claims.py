@@ -6,7 +6,8 @@ from typing import Any
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact, parameter
-from ruinsym.claims.law import Law, as_law
+from ruinsym.claims.continuous import as_law
+from ruinsym.claims.law import Law
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
 

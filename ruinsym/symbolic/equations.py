@@ -71,13 +71,22 @@ class Equation:
             caption, self.apply(self.unknown(self.x) if function is None else function, self.law.density)
         )
 
-    @cached_property
-    def _derivatives(self) -> list[sp.Expr]:
-        """The equation and its derivatives, up to the order of the annihilator."""
-        sides = [self.apply(self.unknown(self.x), lambda size: Density(0, size))]
+    def derivatives_of(self, expression: sp.Expr) -> list[sp.Expr]:
+        """Return an expression and its derivatives, up to the order of the annihilator."""
+        sides = [expression]
         for _ in range(self.law.annihilator.degree()):
             sides.append(sides[-1].diff(self.x).replace(self._is_at_zero, self._value_at_zero))
         return sides
+
+    def annihilate(self, derivatives: list[sp.Expr]) -> sp.Expr:
+        coefficients = self.law.annihilator.all_coeffs()[::-1]
+        applied = sp.Add(*(factor * side for factor, side in zip(coefficients, derivatives, strict=True)))
+        # The integrals of each kind add up to one over the annihilated density, which is 0.
+        return applied.replace(sp.Integral, lambda *_: sp.S.Zero)
+
+    @cached_property
+    def _derivatives(self) -> list[sp.Expr]:
+        return self.derivatives_of(self.apply(self.unknown(self.x), lambda size: Density(0, size)))
 
     @staticmethod
     def _is_at_zero(part: sp.Basic) -> bool:
@@ -89,14 +98,8 @@ class Equation:
     @cached_property
     def characteristic(self) -> sp.Poly:
         """What is left when the annihilator is applied, with xi for d/dx."""
-        coefficients = self.law.annihilator.all_coeffs()[::-1]
-        applied = sp.Add(
-            *(factor * side for factor, side in zip(coefficients, self._derivatives, strict=True))
-        )
-        # The integrals of each kind add up to one over the annihilated density, which is 0.
-        applied = applied.replace(sp.Integral, lambda *_: sp.S.Zero)
-        powers = {self._derivative(order): self.xi**order for order in range(len(coefficients) + 1)}
-        return sp.Poly(applied.xreplace(powers), self.xi)
+        powers = {self._derivative(order): self.xi**order for order in range(len(self._derivatives) + 1)}
+        return sp.Poly(self.annihilate(self._derivatives).xreplace(powers), self.xi)
 
     def _derivative(self, order: int) -> sp.Expr:
         return self.unknown(self.x).diff(self.x, order)

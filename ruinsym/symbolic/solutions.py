@@ -5,10 +5,12 @@ from functools import partial
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact
+from ruinsym.claims import Constant
 from ruinsym.models import CramerLundberg, check_model
 from ruinsym.ruin.penalties import Penalty
-from ruinsym.strategies import Barrier, check_strategy
+from ruinsym.strategies import Strategy, check_strategy
 from ruinsym.symbolic.claims import expression
+from ruinsym.symbolic.constant import constant_scale_function
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import Equation, capital_symbol
 from ruinsym.symbolic.modes import tidy
@@ -37,6 +39,15 @@ def two_solutions(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         equation.modes.invert(numerator * common, equation.x) for numerator in equation.numerators
     )
     return free, forced, common
+
+
+def _level(strategy: Strategy) -> sp.Expr:
+    level, *others = check_strategy(strategy).levels
+    if others:
+        raise NotImplementedError(
+            f"formulas are derived for one barrier, got {strategy}; use the numeric function"
+        )
+    return exact(level)
 
 
 def _finish(equation: Equation, steps: tuple[Step, ...], formula: sp.Expr, x: sp.Expr) -> Derivation:
@@ -96,19 +107,19 @@ def _penalty(
     name: str,
     model: CramerLundberg,
     x: Parameter,
-    strategy: Barrier | None,
+    strategy: Strategy | None,
     discount: Parameter,
     penalty: Penalty,
 ) -> Derivation:
     x = expression("x", x)
-    levels = [] if strategy is None else [exact(check_strategy(strategy).level)]
+    levels = [] if strategy is None else [_level(strategy)]
     equation = equation_for(model, x, discount, name, penalty, *levels)
     if x.is_negative:
         return _at_once("Negative capital is ruin at once:", name, x, penalty(-x))
     return _under_barrier(equation, x, levels[0], 0) if levels else _without_dividends(equation, x)
 
 
-def ruin_probability(model: CramerLundberg, x: Parameter, strategy: Barrier | None = None) -> Derivation:
+def ruin_probability(model: CramerLundberg, x: Parameter, strategy: Strategy | None = None) -> Derivation:
     """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive."""
     if strategy is not None:
         check_strategy(strategy)
@@ -119,14 +130,14 @@ def ruin_probability(model: CramerLundberg, x: Parameter, strategy: Barrier | No
 
 
 def ruin_time_transform(
-    model: CramerLundberg, x: Parameter, strategy: Barrier | None = None, *, discount: Parameter
+    model: CramerLundberg, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive E[exp(-discount * ruin time)]. With a barrier, a symbolic x is taken to lie below it."""
     return _penalty("L", model, x, strategy, discount, lambda deficit: 1)
 
 
 def expected_deficit(
-    model: CramerLundberg, x: Parameter, strategy: Barrier | None = None, *, discount: Parameter
+    model: CramerLundberg, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive the discounted deficit at ruin. With a barrier, a symbolic x is taken to lie below it."""
     return _penalty("R", model, x, strategy, discount, lambda deficit: deficit)
@@ -135,7 +146,7 @@ def expected_deficit(
 def gerber_shiu(
     model: CramerLundberg,
     x: Parameter,
-    strategy: Barrier | None = None,
+    strategy: Strategy | None = None,
     *,
     discount: Parameter,
     penalty: Penalty,
@@ -145,10 +156,10 @@ def gerber_shiu(
 
 
 def expected_dividends(
-    model: CramerLundberg, x: Parameter, strategy: Barrier, *, discount: Parameter
+    model: CramerLundberg, x: Parameter, strategy: Strategy, *, discount: Parameter
 ) -> Derivation:
     """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier."""
-    x, level = expression("x", x), exact(check_strategy(strategy).level)
+    x, level = expression("x", x), _level(strategy)
     equation = equation_for(model, x, discount, "V", None, level)
     if x.is_negative:
         return _at_once("Negative capital is ruin at once:", "V", x, 0)
@@ -156,8 +167,13 @@ def expected_dividends(
 
 
 def scale_function(model: CramerLundberg, x: Parameter, *, discount: Parameter) -> Derivation:
-    """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium."""
+    """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium.
+
+    For `Constant` claims it is a finite sum, which ``.doit()`` writes out once x is a number.
+    """
     x = expression("x", x)
+    if isinstance(check_model(model).claims, Constant):
+        return constant_scale_function(model, x, discount)
     equation = equation_for(model, x, discount, "W", None)
     if x.is_negative:
         return _at_once("The scale function vanishes below 0:", "W", x, 0)

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from oracle import HARD_LAWS, Oracle, model_of
+from oracle import BERDEL_LAW_4, HARD_LAWS, Oracle, model_of
 
 import ruinsym as rs
 
 SIMPLE = rs.CramerLundberg(claims=rs.Exponential(1), intensity=50, premium=62.5)
 MIXTURE, HYPO = [(1 / 3, 1, 0.5), (2 / 3, 1, 2)], HARD_LAWS["negative weight"]
-THREE_PEAKS = [(0.025, 2, 10), (0.225, 3, 1), (0.75, 4, 0.2)]
 
 
 def assert_globally_best(terms, loading, discount, cover):
@@ -28,7 +27,7 @@ def test_the_optimum_is_global(law, loading, discount, cover):
 
 @pytest.mark.parametrize(("loading", "level"), [(0.38, 0.26), (0.42, 3.57), (0.47, 40.68)])
 def test_each_of_three_local_optima_wins_in_turn(loading, level):
-    assert assert_globally_best(THREE_PEAKS, loading, 0.1, False) == pytest.approx(level, abs=0.01)
+    assert assert_globally_best(BERDEL_LAW_4, loading, 0.1, False) == pytest.approx(level, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from ruinsym.checks import Array
 
-DEGREE = 14
+DEGREE = 16
 NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, DEGREE)).T
 WEIGHTS = TO_COEFFICIENTS @ np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
@@ -28,6 +28,11 @@ def roughness(values: Array) -> Array:
     return np.abs(values @ TO_COEFFICIENTS[:, -2:]).max(axis=-1)
 
 
+def rounding(left: Array, right: Array, values: Array) -> Array:
+    """Return the noise that the rounding of the nodes alone puts into the values of each panel."""
+    return 1e-15 * right / (right - left) * np.ptp(values, axis=-1) + 1e-305
+
+
 def refine(
     function: Callable[[Array], Array], edges: Array, allowed: Callable[[Array, Array, Array], Array]
 ) -> tuple[Array, Array]:
@@ -42,10 +47,8 @@ def refine(
     while len(left):
         points = nodes_on(left, right)
         values = function(points.ravel()).reshape(points.shape)
-        split = roughness(values) > allowed(left, right, values)
-        split &= (right - left > 1e-14 * right) & (
-            sum(part.size for part in kept_edges) + len(left) < _MAX_PANELS
-        )
+        split = roughness(values) > allowed(left, right, values) + rounding(left, right, values)
+        split &= sum(part.size for part in kept_edges) + len(left) < _MAX_PANELS
         kept_edges.append(left[~split])
         kept_values.append(values[~split])
         middle = (left[split] + right[split]) / 2
@@ -55,7 +58,9 @@ def refine(
     return np.append(starts[order], edges[-1]), np.concatenate(kept_values)[order]
 
 
-def quadrature_rule(function: Callable[[Array], Array], edges: Array) -> tuple[Array, Array, float]:
+def quadrature_rule(
+    function: Callable[[Array], Array], edges: Array, precision: float = 1e-13
+) -> tuple[Array, Array, float]:
     """Return nodes and weights, a row for each panel, that integrate a function; and their relative error."""
     size = 0.0
 
@@ -63,7 +68,7 @@ def quadrature_rule(function: Callable[[Array], Array], edges: Array) -> tuple[A
         nonlocal size
         # The median keeps a singular end point from inflating the size of the integral.
         size = max(size, float((right - left) @ np.median(np.abs(values), axis=1)))
-        return np.maximum(1e-14 * size / (right - left), 1e-13 * np.abs(values).max(axis=1))
+        return np.maximum(precision / 10 * size / (right - left), precision * np.abs(values).max(axis=1))
 
     edges, values = refine(function, edges, allowed)
     widths = np.diff(edges)

@@ -1,0 +1,104 @@
+"""The best strategy of all, which is a band strategy."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ruinsym.checks import Array, number, warn_if_inaccurate
+from ruinsym.dividends.barrier import optimal_barrier
+from ruinsym.models import CramerLundberg, check_model
+from ruinsym.numerics.extrema import highest_point, peaks
+from ruinsym.numerics.roots import root_between
+from ruinsym.ruin.controlled import Controlled, scale_of
+from ruinsym.ruin.questions import require_infinite
+from ruinsym.ruin.scale import Payout
+from ruinsym.strategies import Bands
+
+MAX_BANDS = 200
+
+
+def optimal_strategy(model: CramerLundberg, *, discount: float, horizon: float = math.inf) -> Bands:
+    """Return the strategy that maximises the expected dividends, for every initial capital at once.
+
+    This is Algorithm 3.7 of Berdel's dissertation, by root finding. It starts from the best barrier, and
+    adds a band as long as the generator of the value is positive somewhere above the last one. Where a
+    barrier is best, the result has a single level.
+    """
+    require_infinite(horizon)
+    barrier = optimal_barrier(model, discount=discount)
+    scale = scale_of(check_model(model), number("discount", discount))
+    payout, levels = Controlled(scale, barrier).payout(0), [barrier.level]
+    while band := _next_band(payout):
+        if len(levels) > 2 * MAX_BANDS:
+            gain = scale.premium * band[1] / scale.law.unit / scale.discount / payout.value
+            warn_if_inaccurate(
+                min(gain, 1), f"the optimum has more than {MAX_BANDS} bands, and the rest are left out"
+            )
+            break
+        payout = payout.after_band(*band)
+        levels += [levels[-1] + band[0], _on_corner(levels[-1] + band[1], scale.corners)]
+    return Bands(levels)
+
+
+def _on_corner(level: float, corners: Array) -> float:
+    """Undo the rounding of a sum, since a claim of exactly this size leaves 0 and a larger one ruins."""
+    near = corners[np.abs(corners - level) < 1e-13 * level]
+    return float(near[0]) if len(near) else level
+
+
+def _next_band(payout: Payout) -> tuple[float, float] | None:
+    """Return the limits of the next band as distances from the last, or None if the value is optimal.
+
+    A continuation that leaves the line earlier is steeper everywhere. The right one has the least slope 1,
+    at a place where the generator is positive. Placing that minimum and the start in turn converges
+    quadratically, because the start is stationary in the place.
+    """
+    grid = payout.grid(payout.reach)
+    surveyed = payout.generator(grid)
+    # The generator is 0 at an upper limit, so what it shows there is error.
+    threshold = payout.scale.premium * payout.scale.least_violation(payout.value) + max(surveyed[0, 0], 0)
+    # A band is born where a peak of the generator touches 0, which the grid alone would miss.
+    if tops := peaks(payout.generator, grid[1:], surveyed[:, 1:], payout.corners, threshold, threshold):
+        grid = np.union1d(grid, tops)
+        surveyed = payout.generator(grid)
+    violated = surveyed[0] > threshold
+    if not violated.any():
+        return None
+    before = np.flatnonzero(surveyed[0, : violated.argmax()] <= 0).max(initial=0)
+    start, last = float(grid[before]), grid[min(np.flatnonzero(violated)[-1] + 1, len(grid) - 1)]
+    # The slope of a continuation can vary where the generator is plain, so the grid of W joins in.
+    places = np.union1d(grid[(grid >= start) & (grid <= last)], start + payout.scale.grid(last - start)[:-1])
+    nearby = np.convolve(surveyed[0] > 0, np.ones(3), "same")
+    places = places[(np.interp(places, grid, nearby) >= 1) | (places == start)]
+
+    def survey(x: Array) -> Array:
+        return payout.shortfall(start, x)
+
+    shortfalls = survey(places)[0]
+    if shortfalls[1:].max() <= threshold / payout.scale.premium:
+        # The band starts within this cell of the grid, and at the latest where the generator turns positive.
+        start = root_between(lambda x: payout.generator(np.array([x]))[0, 0], start, grid[before + 1], 1e-13)
+        places = places[places >= start]
+        places = np.append(start, places) if places[0] - start > 1e-12 * start else places
+        shortfalls = survey(places)[0]
+    stop, earliest = float(places[shortfalls.argmax()]), 0.0
+    for _ in range(50):
+        previous, at_stop = start, np.array([stop])
+        start = _latest_start(payout, at_stop, earliest, start)
+        stop = highest_point(survey, places, survey(places), payout.corners)
+        if abs(stop - at_stop[0]) <= 1e-6 * (stop - start):
+            break
+        earliest = max(start - (previous - start) / 16, 0)
+    return min(start, stop * (1 - 1e-11)), stop
+
+
+def _latest_start(payout: Payout, stop: Array, guess: float, latest: float) -> float:
+    """Return the start whose continuation has slope 1 at `stop`; it probably lies above the guess."""
+
+    @cache
+    def shortfall(start: float) -> float:
+        return float(payout.shortfall(start, stop)[0, 0])
+
+    low, high = (guess, latest) if shortfall(guess) < 0 else (0, guess)
+    return root_between(shortfall, low, high, 1e-11)

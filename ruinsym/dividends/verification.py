@@ -1,0 +1,93 @@
+"""Checking a strategy against the Hamilton-Jacobi-Bellman equation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinsym.checks import ACCURACY, Answer, Array, amounts, number, shaped
+from ruinsym.models import CramerLundberg, check_model
+from ruinsym.numerics.extrema import Survey, highest_point, with_corners
+from ruinsym.ruin.controlled import Controlled, scale_of
+from ruinsym.strategies import Strategy, check_strategy
+
+
+@dataclass(frozen=True)
+class Verification:
+    """How a strategy's value V stands to ``max((generator - discount) V, 1 - V') = 0``.
+
+    Attributes
+    ----------
+    optimal
+        Whether the worst violation is within the tolerance, so that no strategy is better.
+    violation, place
+        The worst violation, which is a pure number and at least 0, and the capital at which it occurs.
+    condition
+        "generator" where waiting beats paying, measured as (generator - discount) V / premium; "slope"
+        where paying beats waiting, as 1 - V'; or "continuity" for a jump of V, as a share of V.
+    """
+
+    optimal: bool
+    violation: float
+    place: float
+    condition: str
+    _value: Controlled = field(repr=False, compare=False)
+
+    def slope(self, x: ArrayLike) -> Answer:
+        """Return V', from the right."""
+        capital = amounts("x", x)
+        return shaped(self._value(np.maximum(capital.ravel(), 0), 1)[1] * (capital.ravel() >= 0), capital)
+
+    def generator(self, x: ArrayLike) -> Answer:
+        """Return (generator - discount) V, which is 0 inside the bands."""
+        capital, value = amounts("x", x), self._value
+        flat = capital.ravel()
+        values, position = np.zeros(flat.size), value.strategy._band(flat)
+        for index in np.unique(position):
+            if (paying := (position == index) & (flat > value.upper[index])).any():
+                values[paying] = value.payout(index).generator(flat[paying] - value.upper[index])[0]
+        return shaped(values, capital)
+
+
+def verify(
+    model: CramerLundberg, strategy: Strategy, *, discount: float, tolerance: float | None = None
+) -> Verification:
+    """Decide whether a strategy is optimal for every initial capital.
+
+    The strategy is valued afresh, in a way that `optimal_strategy` does not use, and the inequalities are
+    searched for their worst violation. The default tolerance is 1e-8, or 1e-4 for a law with many atoms;
+    limits that were rounded need a larger one.
+    """
+    scale = scale_of(check_model(model), number("discount", discount, above=0))
+    value = Controlled(scale, check_strategy(strategy))
+    if tolerance is None:
+        tolerance = max(ACCURACY, 3 * scale.least_violation(value(value.upper[-1:])[0, 0]))
+    violation, place, condition = max(_violations(value))
+    is_optimal = violation <= number("tolerance", tolerance, at_least=0)
+    return Verification(bool(is_optimal), max(float(violation), 0.0), float(place), condition, value)
+
+
+def _violations(value: Controlled) -> Iterator[tuple[float, float, str]]:
+    scale = value.scale
+    for index, band in enumerate(value.bands):
+        lower, upper, payout = value.lower[index], value.upper[index], value.payout(index)
+        if index:
+            size = value(np.array([lower]))[0, 0] + max(value.jumps[index], 0)
+            yield abs(value.jumps[index]) / (size or 1), lower, "continuity"
+        if band.width:
+            corners = np.union1d(scale.corners, scale.corners[scale.corners > lower] - lower)
+            grid = with_corners(scale.grid(band.width * (1 - 1e-11)), corners)
+            worst, place = _worst(lambda x, band=band: -band(x, 2)[1:], grid, corners)  # type: ignore[misc]
+            yield 1 + worst, lower + place, "slope"
+        length = payout.reach if index + 1 == len(value.bands) else value.lower[index + 1] - upper
+        if length:
+            worst, place = _worst(payout.generator, payout.grid(length * (1 - 1e-11)), payout.corners)
+            yield worst / scale.premium, upper + place, "generator"
+
+
+def _worst(survey: Survey, grid: Array, corners: Array) -> tuple[float, float]:
+    surveyed = survey(grid)
+    # The grid's own maximum counts too: just before a jump there is no change of sign to find.
+    places = np.array([highest_point(survey, grid, surveyed, corners), grid[surveyed[0].argmax()]])
+    return max(zip(survey(places)[0], places, strict=True))
