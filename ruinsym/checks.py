@@ -47,7 +47,9 @@ def exact(value: Parameter) -> Parameter:
 
     if isinstance(value, float):
         simple = Fraction(value).limit_denominator(10**6)
-        return sympy.Rational(simple if float(simple) == value else Fraction(repr(float(value))))
+        return sympy.Rational(
+            simple if abs(simple - Fraction(value)) <= 2 * math.ulp(value) else Fraction(repr(float(value)))
+        )
     expression = sympy.sympify(value, strict=True)
     return expression.xreplace({f: exact(float(f)) for f in expression.atoms(sympy.Float)})
 

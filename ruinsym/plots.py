@@ -1,14 +1,15 @@
 """The look of the notebooks' figures, and the pictures that several of them draw."""
 
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.axes import Axes
 
 from ruinsym.simulation.paths import SamplePath
+from ruinsym.strategies import Strategy
 
-__all__ = ["axes", "draw_path", "use_style"]
+__all__ = ["axes", "draw_bands", "draw_path", "use_style"]
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
@@ -47,3 +48,18 @@ def draw_path(ax: Axes, path: SamplePath, *, label: str = "surplus", **style: An
     if path.surplus[-1] < 0:
         is_named = "ruin" in ax.get_legend_handles_labels()[1]
         ax.plot(path.ruin_time, path.surplus[-1], "X", color="black", label=None if is_named else "ruin")
+
+
+def draw_bands(ax: Axes, strategy: Strategy, *, capital: Literal["x", "y"] = "y") -> None:
+    """Shade the bands in which nothing is paid, and name their limits along the axis of the capital."""
+    span, line = (ax.axhspan, ax.axhline) if capital == "y" else (ax.axvspan, ax.axvline)
+    levels = [float(level) for level in strategy.levels]
+    for index, (lower, upper) in enumerate(zip([0, *levels[1::2]], levels[::2], strict=True)):
+        span(lower, upper, color="0.5", alpha=0.13, linewidth=0, label=None if index else "no dividends")
+        line(upper, color="0.4", linestyle="--", linewidth=0.8)
+    names: dict[float, list[str]] = {}
+    for index, level in enumerate(levels):
+        names.setdefault(level, []).append(f"{'ba'[index % 2]}_{{{(index + 1) // 2}}}")
+    side = ax.secondary_yaxis("right") if capital == "y" else ax.secondary_xaxis("top")
+    side.set_ticks(list(names), [f"${' = '.join(shared)}$" for shared in names.values()])
+    side.spines[:].set_visible(False)

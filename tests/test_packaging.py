@@ -54,5 +54,7 @@ def test_the_examples_in_the_docs_run(page):
 
 def test_the_reference_names_the_whole_public_surface():
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    names = [name for module in (rs, rs.symbolic, rs.plots, rs.reproduce) for name in module.__all__]
+    names = [
+        name for module in (rs, rs.classic, rs.symbolic, rs.plots, rs.reproduce) for name in module.__all__
+    ]
     assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []

@@ -31,9 +31,9 @@ def optimal_strategy(model: CramerLundberg, *, discount: float, horizon: float =
     payout, levels = Controlled(scale, barrier).payout(0), [barrier.level]
     while band := _next_band(payout):
         if len(levels) > 2 * MAX_BANDS:
-            gain = scale.premium * band[1] / scale.law.unit / scale.discount / payout.value
+            left_out = payout.scan()[1][0].max() / scale.premium
             warn_if_inaccurate(
-                min(gain, 1), f"the optimum has more than {MAX_BANDS} bands, and the rest are left out"
+                left_out, f"the optimum has more than {MAX_BANDS} bands; the rest are left out"
             )
             break
         payout = payout.after_band(*band)
@@ -48,28 +48,30 @@ def _on_corner(level: float, corners: Array) -> float:
 
 
 def _next_band(payout: Payout) -> tuple[float, float] | None:
-    """Return the limits of the next band as distances from the last, or None if the value is optimal.
-
-    A continuation that leaves the line earlier is steeper everywhere. The right one has the least slope 1,
-    at a place where the generator is positive. Placing that minimum and the start in turn converges
-    quadratically, because the start is stationary in the place.
-    """
-    grid = payout.grid(payout.reach)
-    surveyed = payout.generator(grid)
+    """Return the limits of the next band as distances from the last, or None if the value is optimal."""
+    grid, surveyed = payout.scan()
     # The generator is 0 at an upper limit, so what it shows there is error.
     threshold = payout.scale.premium * payout.scale.least_violation(payout.value) + max(surveyed[0, 0], 0)
     # A band is born where a peak of the generator touches 0, which the grid alone would miss.
     if tops := peaks(payout.generator, grid[1:], surveyed[:, 1:], payout.corners, threshold, threshold):
         grid = np.union1d(grid, tops)
         surveyed = payout.generator(grid)
-    violated = surveyed[0] > threshold
-    if not violated.any():
-        return None
-    before = np.flatnonzero(surveyed[0, : violated.argmax()] <= 0).max(initial=0)
-    start, last = float(grid[before]), grid[min(np.flatnonzero(violated)[-1] + 1, len(grid) - 1)]
+    return _place_band(payout, grid, surveyed[0], threshold) if surveyed[0].max() > threshold else None
+
+
+def _place_band(payout: Payout, grid: Array, generator: Array, threshold: float) -> tuple[float, float]:
+    """Return the limits of the band, given the generator on a grid.
+
+    A continuation that leaves the line earlier is steeper everywhere. The right one has the least slope 1,
+    at a place where the generator is positive. Placing that minimum and the start in turn converges
+    quadratically, because the start is stationary in the place.
+    """
+    violated = np.flatnonzero(generator > threshold)
+    before = np.flatnonzero(generator[: violated[0]] <= 0).max(initial=0)
+    start, last = float(grid[before]), grid[min(violated[-1] + 1, len(grid) - 1)]
     # The slope of a continuation can vary where the generator is plain, so the grid of W joins in.
     places = np.union1d(grid[(grid >= start) & (grid <= last)], start + payout.scale.grid(last - start)[:-1])
-    nearby = np.convolve(surveyed[0] > 0, np.ones(3), "same")
+    nearby = np.convolve(generator > 0, np.ones(3), "same")
     places = places[(np.interp(places, grid, nearby) >= 1) | (places == start)]
 
     def survey(x: Array) -> Array:
@@ -101,4 +103,4 @@ def _latest_start(payout: Payout, stop: Array, guess: float, latest: float) -> f
         return float(payout.shortfall(start, stop)[0, 0])
 
     low, high = (guess, latest) if shortfall(guess) < 0 else (0, guess)
-    return root_between(shortfall, low, high, 1e-11)
+    return root_between(shortfall, low, high, 1e-10)

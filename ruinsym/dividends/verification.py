@@ -80,9 +80,11 @@ def _violations(value: Controlled) -> Iterator[tuple[float, float, str]]:
             grid = with_corners(scale.grid(band.width * (1 - 1e-11)), corners)
             worst, place = _worst(lambda x, band=band: -band(x, 2)[1:], grid, corners)  # type: ignore[misc]
             yield 1 + worst, lower + place, "slope"
-        length = payout.reach if index + 1 == len(value.bands) else value.lower[index + 1] - upper
+        length = np.inf if index + 1 == len(value.bands) else value.lower[index + 1] - upper
         if length:
-            worst, place = _worst(payout.generator, payout.grid(length * (1 - 1e-11)), payout.corners)
+            grid, end = payout.scan()[0], length * (1 - 1e-11)
+            grid = np.append(grid[grid < end], end) if end < np.inf else grid
+            worst, place = _worst(payout.generator, grid, payout.corners)
             yield worst / scale.premium, upper + place, "generator"
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 TITLES = {
     "barriers": "Barrier strategies and the Dickson-Waters modification",
+    "bands": "Optimal band strategies, after J. Berdel",
 }
 
 

@@ -41,6 +41,9 @@ class PanelPayout(Payout):
     def __init__(self, scale: "PanelScale", past: Piecewise, value: float, slope: float, tops: Array) -> None:
         self.scale, self.value, self._past, self._slope = scale, value, past, slope
         self._level, self._tops = tops[-1], tops
+        self._reach = (
+            max(scale.premium / scale.discount - value, scale.law.unit) if scale.discount else np.inf
+        )
 
     def past_at(self, x: float) -> Piecewise:
         return deepened(self._past, lambda y: self.value + self._slope * y, np.array([0, x]), 0)
@@ -63,7 +66,7 @@ class PanelPayout(Payout):
 
     @cached_property
     def _smoothed_generator(self) -> Piecewise:
-        scale, end = self.scale, self.reach * 1.01
+        scale, end = self.scale, self._reach * 1.01
         ladder = scale.law.unit * 4.0 ** np.arange(np.log2(end / scale.law.unit + 1) / 2)
         edges = np.concatenate([[0, end], ladder, scale.seams_after(self._past)])
         tolerance = scale.premium * scale.tolerance + 1e-14 * self.value * scale.intensity
@@ -76,8 +79,9 @@ class PanelPayout(Payout):
             rows[0, far], rows[1, far] = self._direct_generator(x[far]), -self.scale.discount
         return rows - self.scale.intensity * self.scale.unsmeared(self._past, self.value, x, 1)
 
-    def grid(self, end: float) -> Array:
-        return with_corners(self._smoothed_generator.grid(end), self.corners)
+    def scan(self) -> tuple[Array, Array]:
+        grid = with_corners(self._smoothed_generator.grid(self._reach), self.corners)
+        return grid, self.generator(grid)
 
     def shortfall(self, start: float, x: Array) -> Array:
         smoothed, slope = self._smoothed_generator, self.scale.panels(1, float(x.max()) - start)

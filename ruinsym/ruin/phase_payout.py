@@ -18,6 +18,13 @@ def _waiting_flow(scale: Scale, phases: Phases) -> Flow:
     return Flow(np.vstack([first_row, np.column_stack([-arriving * phases.initial, phases.generator.T])]))
 
 
+@lru_cache(maxsize=8)
+def _claims_on_grid(scale: Scale, phases: Phases) -> tuple[Array, Array]:
+    """Return a grid that serves every payout, and the probability of each phase after so much of a claim."""
+    grid = resolving_grid(phases.eigenvalues, scale.premium / scale.discount)
+    return grid, phases.flow(phases.initial, grid)
+
+
 class PhasePayout(Payout):
     """The past holds the expected value after the rest of a claim, for each phase that it may be in.
 
@@ -35,17 +42,16 @@ class PhasePayout(Payout):
         return line + self._phases.backward_flow.at(self._transient, x)
 
     def generator(self, x: Array) -> Array:
-        scale = self.scale
-        transient, change = self._phases.flow(self._phases.initial, x).dot(self._readout).T
-        return np.array(
-            [
-                transient + (scale.drift - scale.discount * self.value) - scale.discount * x,
-                change - scale.discount,
-            ]
-        )
+        return self._generator(x, self._phases.flow(self._phases.initial, x))
 
-    def grid(self, end: float) -> Array:
-        return resolving_grid(self._phases.eigenvalues, end)
+    def scan(self) -> tuple[Array, Array]:
+        grid, claims = _claims_on_grid(self.scale, self._phases)
+        return grid, self._generator(grid, claims)
+
+    def _generator(self, x: Array, claims: Array) -> Array:
+        scale, (transient, change) = self.scale, claims.dot(self._readout).T
+        line = scale.drift - scale.discount * self.value - scale.discount * x
+        return np.array([transient + line, change - scale.discount])
 
     def shortfall(self, start: float, x: Array) -> Array:
         rows = self._waiting(self._slopes_at(start), x - start).dot(self._waiting_readout).T

@@ -35,13 +35,21 @@ class PhaseScale(Scale):
         self._start = self.intensity / self.premium * phases.occupation(self.growth)
         self._integrating_start = np.append(self._start, 1.0)
         self._generator = phases.generator + np.outer(phases.exits, self._start)
-        # With one phase the tilted matrix is 0, and its rounding error must not set the scale.
-        self._tilted = Flow((self._generator + self.decay * phases.identity) * (len(self._start) > 1))
-        self._settled, self._error = self._tilted.settled
-
         if self.growth:
             # Beyond the barrier that the two real roots alone would give.
             self.first_guess = (3 * math.log1p(self.decay / self.growth) + 2) / (self.growth + self.decay)
+
+    @cached_property
+    def _tilted(self) -> Flow:
+        # With one phase the tilted matrix is 0, and its rounding error must not set the scale.
+        return Flow((self._generator + self.decay * self.phases.identity) * (len(self._start) > 1))
+
+    @property
+    def _settled(self) -> float:
+        """The depth beyond which only the leading mode is left."""
+        depth, error = self._tilted.settled
+        warn_if_inaccurate(error, "the rates of the claim law lie too far apart")
+        return depth
 
     @cached_property
     def _integrating(self) -> Flow:
@@ -62,14 +70,15 @@ class PhaseScale(Scale):
         return resolving_grid(self._eigenvalues, end)
 
     def damped(self, x: Array, order: int) -> Array:
-        self._check_accuracy(order - 1)
-        near = np.minimum(x, self._settled)
+        self._check_derivative(order)
+        rate = self.growth + self.decay
+        # Where the rates of the matrix dwarf the leading one, it is better to let that take over far out.
+        settled = self._settled if rate * self._integrating.step < 1e-3 else np.inf
+        near = np.minimum(x, settled)
         rows = self._integrating(self._integrating_start, near)
         integral = rows[:, -1]
-        density = self._derivatives(rows[:, :-1], self.phases.exits, x, order - 1)
+        density = self._derivatives(rows[:, :-1], self.phases.exits, x >= settled, order - 1)
         if (beyond := x - near).any():
-            # Only the leading mode is left here, and its rate is known better than the matrix knows it.
-            rate = self.growth + self.decay
             integral = integral + density[0] * (-np.expm1(-rate * beyond) / rate if rate else beyond)
             density = density * np.exp(-rate * beyond)
         derivatives = [integral]
@@ -78,21 +87,20 @@ class PhaseScale(Scale):
         return np.array(derivatives) / self.premium
 
     def gerber_shiu(self, past: Array, reach: float = np.inf) -> Solution:
-        self._check_accuracy(0)
         if not past.any():
             return vanishing
 
         def derivatives(x: Array, order: int) -> Array:
             lows = self._tilted(self._start, np.minimum(x, self._settled))
-            return self._derivatives(lows, past, x, order) * np.exp(-self.decay * x)
+            return self._derivatives(lows, past, x >= self._settled, order) * np.exp(-self.decay * x)
 
         return derivatives
 
-    def _derivatives(self, lows: Array, column: Array, x: Array, order: int) -> Array:
+    def _derivatives(self, lows: Array, column: Array, is_settled: Array, order: int) -> Array:
         rows = [lows.dot(column)]
         for _ in range(order):
             column = self._generator.dot(column)
-            rows.append(np.where(x < self._settled, lows.dot(column), -self.decay * rows[-1]))
+            rows.append(np.where(is_settled, -self.decay * rows[-1], lows.dot(column)))
         return np.array(rows)
 
     def past(self, penalty: Penalty | None) -> Array:
@@ -117,8 +125,9 @@ class PhaseScale(Scale):
             )
         return PhasePayout(self, self.phases, past, float(band(np.array([band.width]), 0)[0, 0]), slope)
 
-    def _check_accuracy(self, differentiations: int) -> None:
-        warn_if_inaccurate(self._error, "the rates of the claim law lie too far apart")
-        if differentiations > 1:
-            spread = 1 / self._tilted.step / max(self.growth + self.decay, 1e-2 * self.phases.decay)
-            warn_if_inaccurate(1e-16 * spread**differentiations, "derivatives this high cancel")
+    def _check_derivative(self, order: int) -> None:
+        if order > 2:
+            slowest = max(self.growth + self.decay, 1e-2 * self.phases.decay)
+            warn_if_inaccurate(
+                1e-16 * (self._integrating.step * slowest) ** (1 - order), "derivatives this high cancel"
+            )

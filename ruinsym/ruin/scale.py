@@ -120,8 +120,11 @@ class Payout(ABC):
         """Return a row for (generator - discount) applied to the function, and one for its derivative."""
 
     @abstractmethod
-    def grid(self, end: float) -> Array:
-        """Return points on [0, end] that resolve the generator."""
+    def scan(self) -> tuple[Array, Array]:
+        """Return a grid that resolves the generator, and its rows there.
+
+        It reaches a value of premium / discount. Beyond, the generator of a rising function is negative.
+        """
 
     @abstractmethod
     def shortfall(self, start: float, x: Array) -> Array:
@@ -130,8 +133,3 @@ class Payout(ABC):
     @abstractmethod
     def after_band(self, start: float, stop: float) -> "Payout":
         """Return the stretch above `stop`, when the function follows that f from `start`."""
-
-    @property
-    def reach(self) -> float:
-        """A distance beyond which the generator is negative if the function nowhere falls."""
-        return max(self.scale.premium / self.scale.discount - self.value, self.scale.law.unit)

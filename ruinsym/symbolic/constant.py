@@ -69,7 +69,12 @@ def constant_scale_function(model: CramerLundberg, x: sp.Expr, discount: Paramet
     index = letter("j", taken, integer=True, nonnegative=True)
     solved = sp.product(ratio, (count, 1, index)) / equation.premium
     summand = (solved * rest**index * sp.exp(equation.rate * rest)).subs(rest, x - index * equation.size)
-    result = sp.S.Zero if x.is_negative else sp.Sum(summand, (index, 0, sp.floor(x / equation.size)))
+    last = sp.floor(x / equation.size)
+    if last.is_Integer or x.is_negative:
+        # Written out here, because Sum.doit looks for a closed form of a long sum and does not return.
+        result = sp.Add(*(summand.subs(index, each) for each in range(0 if x.is_negative else last + 1)))
+    else:
+        result = sp.Sum(summand, (index, 0, last))
     steps = (
         equation.generator_step(),
         step(

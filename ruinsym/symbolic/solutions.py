@@ -169,7 +169,7 @@ def expected_dividends(
 def scale_function(model: CramerLundberg, x: Parameter, *, discount: Parameter) -> Derivation:
     """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium.
 
-    For `Constant` claims it is a finite sum, which ``.doit()`` writes out once x is a number.
+    For `Constant` claims it is a finite sum, which is written out if x is a number.
     """
     x = expression("x", x)
     if isinstance(check_model(model).claims, Constant):

@@ -18,6 +18,7 @@ ARBITRARY = rs.Bands([1, 2, 5, 5, 9])
     ("terms", "loading", "discount", "guess"),
     [
         ([(1, 2, 1)], 0.07, 0.01, [0, 1.8, 10.22]),
+        ([(0.8, 2, 1.75), (0.2, 2, 17.5)], 0.07, 0.01, [0.18, 0.70, 4.66]),
         (BERDEL_LAW_4, 0.404, 0.1, [0.26, 0.79, 3.52, 26.60, 34.74]),
         (BERDEL_LAW_4, 0.405, 0.1, [0.2616, 0.4708, 3.5246, 25.7430, 34.7862]),
         (BERDEL_LAW_4, 0.469, 0.1, [40.60]),
@@ -35,6 +36,7 @@ def test_limits_against_forty_digits(terms, loading, discount, guess):
     [
         (rs.Erlang(2, 1), 0.07, 0.01, 0.02, 13, 3),
         (rs.Erlang(20, 20), 0.25, 0.05, 0.005, 6, 3),
+        (rs.Erlang(30, 30), 0.3, 0.0815, 0.004, 3, 5),  # two bands under one hump of the generator
         (rs.Constant(1), 0.3, 0.08, 1 / 400, 3, 5),
         (rs.Discrete([0.7, 1.9, 3.1]), 0.3, 0.08, 1 / 300, 4, 5),
         (stats.lognorm(0.3), 0.25, 0.04, 0.01, 6, 3),

@@ -21,6 +21,8 @@ def test_the_stored_notebooks_explain_every_printed_number(text):
 def one_percent_more(answer):
     if isinstance(answer, rs.Barrier):
         return dataclasses.replace(answer, level=1.01 * answer.level)
+    if isinstance(answer, rs.Bands):
+        return rs.Bands([1.01 * level for level in answer.levels])
     return 1.01 * answer
 
 
@@ -35,6 +37,7 @@ def one_percent_more(answer):
         ("expected_deficit", "barriers/5-deficit"),
         ("ruin_time_transform", "barriers/5-deficit"),
         ("gerber_shiu", "barriers/5-deficit"),
+        ("optimal_strategy", "bands/3-methods"),
     ],
 )
 def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):

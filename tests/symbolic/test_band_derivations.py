@@ -66,7 +66,7 @@ def test_the_steps_solve_the_delay_equation_and_match_the_sum():
 @pytest.mark.parametrize("capital", [0, 1, 2.5, 120])
 def test_the_sum_evaluates_where_doubles_cancel(capital):
     model = rs.CramerLundberg(claims=rs.Constant(1), intensity=1, loading=0.3)
-    exact = symbolic.scale_function(model, capital, discount=0.02).result.doit().evalf(30, maxn=500)
+    exact = symbolic.scale_function(model, capital, discount=0.02).result.evalf(30, maxn=500)
     assert float(exact) == pytest.approx(rs.scale_function(model, capital, discount=0.02), rel=1e-10)
 
 
