@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ruinsym.checks import Array, Parameter, exact
-from ruinsym.claims.law import Law
+from ruinsym.checks import Array
+from ruinsym.claims.law import FloatLaw, Law
 from ruinsym.claims.numeric import Numeric, power_remainder
 from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.numerics.sampling import quadrature_rule
@@ -109,19 +109,13 @@ class Continuous(Numeric):
 
 
 @dataclass(frozen=True, repr=False)
-class Frozen(Law):
+class Frozen(FloatLaw):
     distribution: Any
 
     def __repr__(self) -> str:
         given = self.distribution
         arguments = [*map(repr, given.args), *(f"{name}={value!r}" for name, value in given.kwds.items())]
         return f"{given.dist.name}({', '.join(arguments)})"
-
-    def _parameters(self) -> tuple[Parameter, ...]:
-        return ()
-
-    def _exact_moment(self, order: int) -> Parameter:
-        return exact(self._numeric.moment(order))
 
     @cached_property
     def _numeric(self) -> Numeric:

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, items, number, parameter
-from ruinsym.claims.law import Law, as_float, check_total
-from ruinsym.claims.numeric import Numeric
+from ruinsym.claims.law import FloatLaw, Law, as_float, check_total
+from ruinsym.claims.numeric import KEPT_ATOMS, Numeric
 from ruinsym.numerics.piecewise import Piecewise
-
-_KEPT_ATOMS = 64
 
 
 class Atoms(Numeric):
@@ -51,11 +49,11 @@ class Atoms(Numeric):
         return math.inf
 
     def smoothed(self, sizes: Array) -> Array:
-        return self.survival(sizes) if len(self.atoms) <= _KEPT_ATOMS else -self._stop_loss.derivative(sizes)
+        return self.survival(sizes) if not self.is_smeared else -self._stop_loss.derivative(sizes)
 
     @property
     def seams(self) -> Array:
-        return self.atoms if len(self.atoms) <= _KEPT_ATOMS else self._stop_loss.edges
+        return self.atoms if not self.is_smeared else self._stop_loss.edges
 
     @cached_property
     def _stop_loss(self) -> Piecewise:
@@ -64,7 +62,7 @@ class Atoms(Numeric):
         gaps = np.diff(knots)
         values = np.append(np.cumsum((gaps * self._above[:-1])[::-1])[::-1], 0)
         prominence = self.masses * np.minimum(gaps, np.append(gaps[1:], np.inf))
-        edges = np.concatenate([[0, self.upper], self.atoms[np.argsort(-prominence)[:_KEPT_ATOMS]]])
+        edges = np.concatenate([[0, self.upper], self.atoms[np.argsort(-prominence)[:KEPT_ATOMS]]])
         return Piecewise.fit(lambda sizes: np.interp(sizes, knots, values), edges, 0, 3e-6 * self.mean)
 
 
@@ -89,7 +87,7 @@ class Constant(Law):
 
 
 @dataclass(frozen=True, repr=False)
-class Discrete(Law):
+class Discrete(FloatLaw):
     """Claims that take the given `values`, by default with equal `probabilities`, so a sample is a law.
 
     Up to about eight values, or forty on a lattice, answers are right to 1e-8; with more, to 1e-4.
@@ -116,12 +114,6 @@ class Discrete(Law):
         return (
             f"Discrete(values={reprlib.repr(self.values)}, probabilities={reprlib.repr(self.probabilities)})"
         )
-
-    def _parameters(self) -> tuple[Parameter, ...]:
-        return ()
-
-    def _exact_moment(self, order: int) -> Parameter:
-        return exact(self._numeric.moment(order))
 
     @cached_property
     def _numeric(self) -> Numeric:

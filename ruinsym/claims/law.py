@@ -88,6 +88,16 @@ class Law(ABC):
         return self._numeric.sample(count, rng)
 
 
+class FloatLaw(Law):
+    """A law whose parameters cannot be symbols."""
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def _exact_moment(self, order: int) -> Parameter:
+        return exact(self._numeric.moment(order))
+
+
 def check_order(name: str, order: int) -> None:
     if order > MAX_ORDER:
         raise ValueError(f"{name} asks for {order} phases; at most {MAX_ORDER} are allowed")

@@ -11,6 +11,7 @@ from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, NEGLIGIBLE, P
 
 NONE = np.zeros(0)
 _FEW_SUMS = 130
+KEPT_ATOMS = 64
 
 
 def sums_of(first: Array, second: Array) -> Array:
@@ -79,6 +80,11 @@ class Numeric(ABC):
             return True
         return len(sums_of(sums_of(self.atoms, self.atoms), self.atoms)) > _FEW_SUMS
 
+    @property
+    def is_smeared(self) -> bool:
+        """Whether the atoms are too many even for a panel between each two."""
+        return len(self.atoms) > KEPT_ATOMS
+
     def smoothed(self, sizes: Array) -> Array:
         """Return the survival function, with atoms that are too many to follow smeared out."""
         return self.survival(sizes)
@@ -102,6 +108,13 @@ class Numeric(ABC):
         tail = Piecewise.fit(self.smoothed, edges[edges <= end], 1e-12, absolute, area=1e-14 * self.unit)
         warn_if_inaccurate(1e-4 * (len(tail.edges) > 10_000), "the survival function of the claims is noisy")
         return tail
+
+    def missed_by_tail(self, sizes: Array, order: int) -> Array:
+        """Return rows for what `tail` misses of the survival function and, for order 1, of its slope."""
+        exact = [self.survival(sizes)]
+        if order:
+            exact.append(-np.minimum(self.density(sizes), 1e100 / self.unit))
+        return (exact - self.tail.derivatives(sizes, order)) * (sizes < self.tail.end)
 
     @cached_property
     def beyond_tail(self) -> float:

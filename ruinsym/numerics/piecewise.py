@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ruinsym.checks import Array
-from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, refine
+from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, nodes_on, refine
 
 _POWERS = np.arange(DEGREE + 1)
 _TO_MONOMIALS = np.array(
@@ -68,10 +68,16 @@ class Piecewise:
         """
 
         def allowed(left: Array, right: Array, values: Array) -> Array:
-            return (min(relative, 1e3) + area / (right - left)) * np.abs(values).max(axis=1) + absolute
+            return (relative + area / (right - left)) * np.abs(values).max(axis=1) + absolute
 
         edges, values = refine(function, distinct(edges), allowed)
         return cls(edges, monomials_of(values))
+
+    @classmethod
+    def through(cls, function: Callable[[Array], Array], edges: Array) -> "Piecewise":
+        """Interpolate on panels that are known to be fine enough."""
+        nodes = nodes_on(edges[:-1], edges[1:])
+        return cls(edges, monomials_of(function(nodes.ravel()).reshape(nodes.shape)))
 
     @classmethod
     def constant(cls, value: float, end: float = 1e300) -> "Piecewise":
@@ -102,6 +108,10 @@ class Piecewise:
     def derivative(self) -> "Piecewise":
         lowered = np.roll(self.coefficients * _POWERS, -1, axis=1)
         return Piecewise(self.edges, lowered * (2 / self.widths[:, None]))
+
+    def derivatives(self, x: Array, order: int) -> Array:
+        """Return the function and its derivatives up to an order, one row for each."""
+        return np.vstack([self(x), self.derivative.derivatives(x, order - 1)]) if order else self(x)[None]
 
     @cached_property
     def increments(self) -> "Increments":

@@ -18,7 +18,9 @@ from ruinsym.numerics.piecewise import (
 )
 from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, nodes_on, roughness
 
-_CUTS_PER_DIGIT = 300
+REACH = 1e16
+"""In units, how far a solution is followed."""
+_CUTS_PER_DIGIT = 400
 
 
 class Renewal:
@@ -34,7 +36,7 @@ class Renewal:
         Where the solution may fail to be smooth, the roughest first. Panels always end at those of the
         first array, and at the others when they do not converge.
     tolerance
-        Relative, for each panel. It loosens tenfold every 300 failed panels so that the work is bounded.
+        Relative, for each panel. It loosens as panels pile up, which bounds the work.
     widest
         The limit on the width of a panel.
     is_negligible
@@ -80,7 +82,7 @@ class Renewal:
 
     def _advance(self) -> None:
         left = self._solution.end
-        tolerance = self._tolerance * 10.0 ** (self._cuts // _CUTS_PER_DIGIT)
+        tolerance = self._tolerance * 10.0 ** ((self._cuts + len(self._errors) // 2) // _CUTS_PER_DIGIT)
         # The part of the kernel beyond this reach adds less than rounding does.
         matters = self._kernel_left * self._largest > 1e-17 * self._latest
         reach = self._kernel.edges[min(matters.sum(), len(matters) - 1)] if left else self._kernel.end
@@ -102,7 +104,7 @@ class Renewal:
         self._largest, self._latest = max(self._largest, size), np.abs(values[-4:]).max()
         self._errors.append(max(self._errors[-1] + 1e-16 * amplification, tolerance))
         self._is_complete = (
-            size < 1e-10 * NEGLIGIBLE or right > 1e24 * self._unit or self._is_negligible(left, size)
+            size < 1e-10 * NEGLIGIBLE or right > REACH * self._unit or self._is_negligible(left, size)
         )
         # A kernel of mass 1 leads to a constant, which ever wider panels would only blur.
         if amplification > 1e3 and np.ptp(values) < 1e-15 * amplification * size:
@@ -120,13 +122,18 @@ class Renewal:
 
     def _collocate(self, left: float, right: float, reach: float) -> tuple[Array, float, float]:
         kernel, past = self._kernel, self._solution
+        is_far = right > 1e3 * self._unit
+        if is_far and left:
+            # Just below the left end, x - y can round up to it.
+            last = past.coefficients[-1].sum() * np.eye(1, DEGREE + 1)
+            past = Piecewise(np.append(past.edges, right), np.vstack([past.coefficients, last]))
         x = nodes_on(np.array([left]), np.array([right]))[0]
         known, noise = self._forcing(x)
         if left:
             # Each half is integrated over the smaller argument, whose fine panels a difference would blur.
-            split = x / 2 if right > 1e3 * self._unit else x
+            split = x / 2 if is_far else x
             known = known + overlap(kernel, past, x, -1, x - left, np.minimum(split, reach))
-            if right > 1e3 * self._unit and reach > left / 2:
+            if is_far and reach > left / 2:
                 known += overlap(past, kernel, x, -1, np.maximum(x - reach, 0), np.minimum(split, left))
 
         cuts = kernel.edges[kernel.edges < right - left] + 0 * x[:, None]

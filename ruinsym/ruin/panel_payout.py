@@ -1,6 +1,5 @@
 """The stretch above a band, for any claim law."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,23 +8,11 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.numerics.extrema import with_corners
 from ruinsym.numerics.piecewise import Piecewise, distinct, overlap
+from ruinsym.ruin.panel_past import deepened, missed_at_jumps, seams_after
 from ruinsym.ruin.scale import Payout
 
 if TYPE_CHECKING:
     from ruinsym.ruin.panel_scale import PanelScale
-
-
-def deepened(
-    past: Piecewise, function: Callable[[Array], Array], edges: Array, tolerance: float
-) -> Piecewise:
-    """Return the past at the top of a stretch, given that at its bottom and the function on it."""
-    length = edges[-1]
-    if length == 0:
-        return past
-    absolute = tolerance + 1e-14 * np.abs(function(edges)).max()
-    top = Piecewise.fit(lambda depth: function(np.maximum(length - depth, 0)), length - edges, 0, absolute)
-    edges = np.concatenate([top.edges[:-1], length + past.edges])
-    return Piecewise(edges, np.vstack([top.coefficients, past.coefficients]))
 
 
 class PanelPayout(Payout):
@@ -68,16 +55,16 @@ class PanelPayout(Payout):
     def _smoothed_generator(self) -> Piecewise:
         scale, end = self.scale, self._reach * 1.01
         ladder = scale.law.unit * 4.0 ** np.arange(np.log2(end / scale.law.unit + 1) / 2)
-        edges = np.concatenate([[0, end], ladder, scale.seams_after(self._past)])
+        edges = np.concatenate([[0, end], ladder, seams_after(scale.law, self._past)])
         tolerance = scale.premium * scale.tolerance + 1e-14 * self.value * scale.intensity
         return Piecewise.fit(self._direct_generator, edges[edges <= end], 1e-13, tolerance)
 
     def generator(self, x: Array) -> Array:
         smoothed = self._smoothed_generator
-        rows = np.array([smoothed(x), smoothed.derivative(x)])
+        rows = smoothed.derivatives(x, 1)
         if (far := x >= smoothed.end).any():
             rows[0, far], rows[1, far] = self._direct_generator(x[far]), -self.scale.discount
-        return rows - self.scale.intensity * self.scale.unsmeared(self._past, self.value, x, 1)
+        return rows - self.scale.intensity * missed_at_jumps(self.scale.law, self._past, self.value, x, 1)
 
     def scan(self) -> tuple[Array, Array]:
         grid = with_corners(self._smoothed_generator.grid(self._reach), self.corners)

@@ -229,6 +229,19 @@ def test_extreme_capital(claims):
     assert 0 < rs.expected_deficit(model, 1, rs.Barrier(1e4), discount=0) < np.inf
 
 
+def test_a_huge_loading_makes_the_tail_fall_by_decades():
+    with mpmath.workdps(200):
+        precise = [float(1 - 10_000 * atomic_scale([1], [1], 10_001, 0, x)) for x in (0.5, 2.9, 10)]
+    assert_allclose(
+        rs.ruin_probability(model_with(rs.Constant(1), 10_000), [0.5, 2.9, 10]), precise, rtol=1e-8
+    )
+
+
+def test_what_cannot_be_resolved_warns():
+    with pytest.warns(rs.AccuracyWarning, match="beyond the range"):
+        rs.ruin_probability(model_with(stats.lomax(3)), 1e30)
+
+
 def test_a_fair_premium_makes_the_scale_function_a_line():
     slope = rs.scale_function(model_with(rs.Constant(1), 0), [100, 1e7], discount=0, derivative=1)
     assert_allclose(slope, 2, rtol=1e-9)
