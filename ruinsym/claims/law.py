@@ -47,6 +47,10 @@ class Law(ABC):
     def _numeric(self) -> Numeric:
         return Phases(*(np.array(part, dtype=float) for part in self._matrices(as_float)))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the fitted functions behind when a law is sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "_numeric"}
+
     def _exact_moment(self, order: int) -> Parameter:
         import sympy
 

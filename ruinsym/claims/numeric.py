@@ -20,9 +20,9 @@ def sums_of(first: Array, second: Array) -> Array:
 
 def power_remainder(end: float, at_half: float, at_end: float) -> float:
     """Integrate from `end` to infinity the power function with given values at end / 2 and end."""
-    if at_end == 0 or at_half / at_end <= 0:
+    if np.sign(at_half) * np.sign(at_end) <= 0:
         return 0.0
-    index = math.log2(at_half / at_end)
+    index = math.log2(abs(at_half)) - math.log2(abs(at_end))
     return end * at_end / (index - 1) if index > 1 + 1e-9 else math.copysign(math.inf, at_end)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,11 @@ from ruinsym.models import CramerLundberg, check_model
 from ruinsym.numerics.extrema import Survey, highest_point, with_corners
 from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.strategies import Strategy, check_strategy
+
+
+@lru_cache(maxsize=16)
+def _value_of(model: CramerLundberg, strategy: Strategy, discount: float) -> Controlled:
+    return Controlled(scale_of(model, discount), strategy)
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,11 @@ class Verification:
     violation: float
     place: float
     condition: str
-    _value: Controlled = field(repr=False, compare=False)
+    _question: tuple[CramerLundberg, Strategy, float] = field(repr=False)
+
+    @property
+    def _value(self) -> Controlled:
+        return _value_of(*self._question)
 
     def slope(self, x: ArrayLike) -> Answer:
         """Return V', from the right."""
@@ -59,13 +69,13 @@ def verify(
     searched for their worst violation. The default tolerance is 1e-8, or 1e-4 for a law with many atoms;
     limits that were rounded need a larger one.
     """
-    scale = scale_of(check_model(model), number("discount", discount, above=0))
-    value = Controlled(scale, check_strategy(strategy))
+    question = check_model(model), check_strategy(strategy), number("discount", discount, above=0)
+    value = _value_of(*question)
     if tolerance is None:
-        tolerance = max(ACCURACY, 3 * scale.least_violation(value(value.upper[-1:])[0, 0]))
+        tolerance = max(ACCURACY, 3 * value.scale.least_violation(value(value.upper[-1:])[0, 0]))
     violation, place, condition = max(_violations(value))
     is_optimal = violation <= number("tolerance", tolerance, at_least=0)
-    return Verification(bool(is_optimal), max(float(violation), 0.0), float(place), condition, value)
+    return Verification(bool(is_optimal), max(float(violation), 0.0), float(place), condition, question)
 
 
 def _violations(value: Controlled) -> Iterator[tuple[float, float, str]]:

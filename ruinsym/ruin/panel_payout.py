@@ -45,7 +45,8 @@ class PanelPayout(Payout):
         return places[places > 1e-12 * self._level]
 
     def _direct_generator(self, x: Array) -> Array:
-        scale = self.scale
+        # A limit that sits on an atom can round to just below it, which would leave a sliver at 0.
+        scale, x = self.scale, np.maximum(x, 1e-14 * self._level * bool(len(self.scale.law.atoms)))
         # The increments count the value at depth 0 as a jump, which it is not.
         lost = self.value * scale.law.tail(x) - self._past.increments.ahead(scale.law.tail, x)
         lost += overlap(scale.law.tail, Piecewise.constant(1), 0 * x, 1, 0 * x, x)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from lattice import policy_iteration
@@ -249,3 +251,18 @@ def test_the_grid_search_converges_to_the_optimum(step):
 def test_bad_limits_are_refused(levels):
     with pytest.raises(ValueError, match="levels must"):
         rs.Bands(levels)
+
+
+def test_a_verification_survives_pickling():
+    verdict = rs.verify(UNIT_CLAIMS, rs.Barrier(1), discount=0.1)
+    assert pickle.loads(pickle.dumps(verdict)).slope(0.5) == verdict.slope(0.5)
+
+
+def test_a_band_that_ends_on_one_of_many_atoms_is_followed_by_no_empty_band():
+    rng = np.random.default_rng(7)
+    count = int(rng.choice([9, 15, 30, 80, 200]))
+    sample, loading = rng.lognormal(0, rng.uniform(0.1, 1), count), 10 ** rng.uniform(-1, 0.3)
+    model = rs.CramerLundberg(claims=rs.Discrete(sample), intensity=1, loading=loading)
+    levels = rs.optimal_strategy(model, discount=(1 + loading) ** (1 / rng.uniform(2, 5)) - 1).levels
+    assert np.isin(levels, sample).any()
+    assert np.diff(levels)[1::2].min() > 1e-9

@@ -1,8 +1,10 @@
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.integrate import quad
 from scipy.special import ive
 
@@ -59,6 +61,14 @@ def test_a_seed_fixes_the_result_whatever_the_executor():
 
     with ThreadPoolExecutor(2) as pool:
         assert run(1) == run(1, pool) != run(2)
+
+
+def test_a_scipy_law_reaches_other_processes():
+    model = MODEL.replace(claims=stats.lomax(3))
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        assert rs.simulate(model, 1, paths=50, seed=1) == rs.simulate(
+            model, 1, paths=50, seed=1, executor=pool
+        )
 
 
 def test_negative_capital_and_arrays():
