@@ -13,7 +13,8 @@ from ruinsym.dividends.bands import optimal_strategy
 from ruinsym.dividends.barrier import optimal_barrier
 from ruinsym.dividends.value import expected_dividends
 from ruinsym.dividends.verification import Verification, verify
-from ruinsym.models import CramerLundberg
+from ruinsym.models import CramerLundberg, Paulsen
+from ruinsym.ruin.capital import required_capital
 from ruinsym.ruin.questions import (
     adjustment_coefficient,
     expected_deficit,
@@ -39,6 +40,7 @@ __all__ = [
     "Estimate",
     "Exponential",
     "Mixture",
+    "Paulsen",
     "PhaseType",
     "SamplePath",
     "Simulation",
@@ -49,6 +51,7 @@ __all__ = [
     "gerber_shiu",
     "optimal_barrier",
     "optimal_strategy",
+    "required_capital",
     "ruin_probability",
     "ruin_time_transform",
     "sample_path",

@@ -45,6 +45,8 @@ def exact(value: Parameter) -> Parameter:
     """Convert to sympy, reading a float as the fraction that it stands for: 0.1 is 1/10."""
     import sympy
 
+    if isinstance(value, float) and math.isinf(value):
+        return sympy.sympify(value)
     if isinstance(value, float):
         simple = Fraction(value).limit_denominator(10**6)
         return sympy.Rational(

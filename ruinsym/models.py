@@ -1,13 +1,15 @@
 """Models of an insurer's surplus. They are values; every question about one is a function."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from ruinsym.checks import Parameter, exact, has_symbols, is_sympy, parameter
 from ruinsym.claims.continuous import as_law
 from ruinsym.claims.law import Law
+from ruinsym.claims.returns import ReturnJumps, as_return_jumps
 
 
 class Rates(NamedTuple):
@@ -19,18 +21,8 @@ class Rates(NamedTuple):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class CramerLundberg:
-    """The surplus ``x + premium * t - S(t)``, where S is a compound Poisson process.
-
-    Parameters
-    ----------
-    claims
-        The law of one claim: one of this package, or a frozen continuous distribution of scipy.stats.
-    intensity
-        The expected number of claims per unit of time.
-    premium, loading
-        Give exactly one; ``premium = (1 + loading) * intensity * mean claim``. Both can be read.
-    """
+class Insurer:
+    """What the models with a premium and compound Poisson claims share."""
 
     claims: Any
     intensity: Parameter
@@ -73,14 +65,18 @@ class CramerLundberg:
         outgo = rates.premium - rates.drift
         return rates.premium / outgo - 1
 
-    def replace(self, **changes: Any) -> "CramerLundberg":
+    def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments changed; a new premium drops the loading, and conversely."""
         price = {} if {"premium", "loading"} & changes.keys() else self._price()
-        return CramerLundberg(**{"claims": self.claims, "intensity": self.intensity} | price | changes)
+        kept = {"claims": self.claims, "intensity": self.intensity} | price | self._extras()
+        return type(self)(**kept | changes)
 
     def __repr__(self) -> str:
-        ((name, value),) = self._price().items()
-        return f"CramerLundberg(claims={self._law!r}, intensity={self.intensity!r}, {name}={value!r})"
+        shown = {"claims": self._law, "intensity": self.intensity} | self._price() | self._extras(shown=True)
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    def _extras(self, shown: bool = False) -> dict[str, Any]:
+        return {}
 
     def _price(self) -> dict[str, Parameter]:
         return {"loading": self._loading} if self._premium is None else {"premium": self._premium}
@@ -110,7 +106,139 @@ class CramerLundberg:
         return self._rates_in(float, self._law._numeric.mean)
 
 
+@dataclass(frozen=True, init=False, repr=False)
+class CramerLundberg(Insurer):
+    """The surplus ``x + premium * t - S(t)``, where S is a compound Poisson process.
+
+    Parameters
+    ----------
+    claims
+        The law of one claim: one of this package, or a frozen continuous distribution of scipy.stats.
+    intensity
+        The expected number of claims per unit of time.
+    premium, loading
+        Give exactly one; ``premium = (1 + loading) * intensity * mean claim``. Both can be read.
+    """
+
+
+class Market(NamedTuple):
+    """What `Paulsen` adds, as numbers or as exact expressions."""
+
+    variance: Parameter
+    interest: Parameter
+    return_variance: Parameter
+    return_intensity: Parameter
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Paulsen(Insurer):
+    """The invested surplus ``dY = dP + Y dR``, for independent processes P and R.
+
+    The insurance business P is that of `CramerLundberg` plus ``volatility`` times a Brownian motion. The
+    return R has the drift ``interest``, a Brownian part, and compound Poisson jumps.
+
+    Parameters
+    ----------
+    claims, intensity, premium, loading
+        As for `CramerLundberg`. With interest, a negative loading does not make ruin certain.
+    volatility, interest, return_volatility, return_intensity
+        None is negative.
+    return_jumps
+        The law of a jump S > -1, which multiplies the surplus by 1 + S: a number, a mapping from numbers to
+        probabilities, a frozen continuous distribution of scipy.stats, or a claim law.
+    """
+
+    volatility: Parameter
+    interest: Parameter
+    return_volatility: Parameter
+    return_intensity: Parameter
+    return_jumps: Any = field(compare=False)
+    _jumps: ReturnJumps | None
+
+    def __init__(
+        self,
+        *,
+        claims: Any,
+        intensity: Parameter,
+        premium: Parameter = None,
+        loading: Parameter = None,
+        volatility: Parameter = 0,
+        interest: Parameter = 0,
+        return_volatility: Parameter = 0,
+        return_intensity: Parameter = 0,
+        return_jumps: Any = None,
+    ) -> None:
+        super().__init__(claims=claims, intensity=intensity, premium=premium, loading=loading)
+        jumps = None if return_jumps is None else as_return_jumps(return_jumps)
+        vars(self).update(
+            volatility=parameter("volatility", volatility, at_least=0),
+            interest=parameter("interest", interest, at_least=0),
+            return_volatility=parameter("return_volatility", return_volatility, at_least=0),
+            return_intensity=parameter("return_intensity", return_intensity, at_least=0),
+            return_jumps=dict(return_jumps) if isinstance(return_jumps, Mapping) else return_jumps,
+            _jumps=jumps if return_intensity != 0 else None,
+        )
+        if return_intensity != 0 and jumps is None:
+            raise ValueError(f"return_jumps must be given with {return_intensity=}, got None")
+
+    def _extras(self, shown: bool = False) -> dict[str, Any]:
+        names = "volatility", "interest", "return_volatility", "return_intensity"
+        given = {name: getattr(self, name) for name in names if getattr(self, name) != 0}
+        if self.return_jumps is not None:
+            given["return_jumps"] = as_return_jumps(self.return_jumps) if shown else self.return_jumps
+        return given
+
+    def _market_in(self, convert: Any) -> Market:
+        return Market(
+            convert(self.volatility) ** 2,
+            convert(self.interest),
+            convert(self.return_volatility) ** 2,
+            convert(self.return_intensity),
+        )
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        own = self.volatility, self.interest, self.return_volatility, self.return_intensity
+        return *super()._parameters(), *own, *(self._jumps.parameters() if self._jumps else ())
+
+    @cached_property
+    def _market(self) -> Market:
+        self._rates  # noqa: B018
+        return self._market_in(float)
+
+    @cached_property
+    def _exact_market(self) -> Market:
+        return self._market_in(exact)
+
+    @property
+    def _is_invested(self) -> bool:
+        return any(value != 0 for value in (self.interest, self.return_volatility, self.return_intensity))
+
+
+Model: TypeAlias = CramerLundberg | Paulsen
+
+
+def simplest(model: object) -> Model:
+    """Check a model, and return one without volatility and investment as the `CramerLundberg` it is."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a CramerLundberg or a Paulsen, got {model!r}")
+    if isinstance(model, Paulsen) and model.volatility == 0 and not model._is_invested:
+        return CramerLundberg(claims=model.claims, intensity=model.intensity, **model._price())
+    return model
+
+
+def as_paulsen(model: object) -> Paulsen:
+    model = simplest(model)
+    if isinstance(model, Paulsen):
+        return model
+    return Paulsen(claims=model.claims, intensity=model.intensity, **model._price())
+
+
 def check_model(model: object) -> CramerLundberg:
-    if not isinstance(model, CramerLundberg):
-        raise TypeError(f"model must be a CramerLundberg, got {model!r}")
+    """Check a model for a question that only `CramerLundberg` answers."""
+    model = simplest(model)
+    if isinstance(model, Paulsen):
+        raise NotImplementedError(
+            f"no solver answers this question for {model}; ruin_probability, ruin_time_transform and "
+            "required_capital cover it without a strategy, and simulate estimates dividends and the deficit"
+        )
     return model

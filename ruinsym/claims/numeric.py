@@ -121,6 +121,26 @@ class Numeric(ABC):
         """The integral of the survival function beyond the range of `tail`."""
         return power_remainder(self.tail.end, *self.survival(self.tail.end * np.array([0.5, 1])))
 
+    @cached_property
+    def tail_index(self) -> float:
+        """The exponent of a power tail, and inf for a lighter one."""
+        at_half, at_end = self.survival(self.tail.end * np.array([0.5, 1]))
+        return math.log2(at_half / at_end) if at_end > NEGLIGIBLE else math.inf
+
+    @cached_property
+    def limited_mean(self) -> Piecewise:
+        """E[min(Y, y)] as a function of y, on the range of `tail` and constant beyond."""
+        tail = self.tail
+
+        def from_edge(sizes: Array) -> Array:
+            panel = np.minimum(tail.edges.searchsorted(sizes, side="right"), len(tail.widths)) - 1
+            start = tail.edges[panel]
+            values = tail.on_panels(start[:, None] + (sizes - start)[:, None] * GAUSS_NODES, start)
+            return below[panel] + (sizes - start) * (values @ GAUSS_WEIGHTS)
+
+        below = np.append(0, np.cumsum(self.tail_rule(0)[1].reshape(len(tail.widths), -1).sum(axis=1)))
+        return Piecewise.through(from_edge, tail.edges).continued(below[-1])
+
     def tail_rule(self, rate: float) -> tuple[Array, Array]:
         """Return nodes, and weights times the tail, that can integrate exp(-rate * y)."""
         extra = np.arange(1, 12 if rate > 0 else 200) * 4 / abs(rate) if rate else NONE

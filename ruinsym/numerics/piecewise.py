@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -19,6 +19,7 @@ NEGLIGIBLE = 1e-270
 """Smaller values count as 0, which leaves room for a density forty decades below its integral."""
 
 
+@cache
 def gauss_rule(count: int) -> tuple[Array, Array]:
     nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
@@ -82,6 +83,13 @@ class Piecewise:
     @classmethod
     def constant(cls, value: float, end: float = 1e300) -> "Piecewise":
         return cls(np.array([0, end]), value * np.eye(1, DEGREE + 1))
+
+    def continued(self, value: float) -> "Piecewise":
+        """Return the function with a constant value beyond its last edge."""
+        return Piecewise(np.append(self.edges, 1e300), np.vstack([self.coefficients, value * (_POWERS == 0)]))
+
+    def __mul__(self, factor: float) -> "Piecewise":
+        return Piecewise(self.edges, self.coefficients * factor)
 
     @property
     def end(self) -> float:

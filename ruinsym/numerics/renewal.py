@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,7 +17,7 @@ from ruinsym.numerics.piecewise import (
     overlap,
     subintervals,
 )
-from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, nodes_on, roughness
+from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, TO_SLOPES, nodes_on, roughness
 
 REACH = 1e16
 """In units, how far a solution is followed."""
@@ -43,6 +44,9 @@ class Renewal:
         Given a place and the size there, tells whether the solution counts as 0 from there on.
     """
 
+    reach = REACH
+    _can_settle = True
+
     def __init__(
         self,
         kernel: Piecewise,
@@ -63,7 +67,7 @@ class Renewal:
         self._kernel_left = np.abs(kernel.tail_integral()(kernel.edges))
         self._width, self._largest, self._latest = min(unit, widest), 0.0, 1.0
         self._solution = Piecewise(np.zeros(1), np.zeros((0, DEGREE + 1)))
-        self._is_complete, self._cuts = False, 0
+        self._is_complete, self._cuts, self._last_value = False, 0, 0.0
         self._errors = [0.0]
         self._extending = threading.Lock()
 
@@ -94,7 +98,11 @@ class Renewal:
             values, noise, amplification = self._collocate(left, right, reach)
             size, rough = np.abs(values).max(), roughness(values)
             allowed = size * tolerance * (1 + 0.01 * self._unit / (right - left)) + noise + 1e-12 * NEGLIGIBLE
-            if rough <= allowed + 1e-16 * amplification * size or right - left < 1e-12 * right:
+            # Steep growth amplifies rounding too, but a narrower panel cures that.
+            is_steep = amplification > 1e5 and size > 1e4 * abs(values[0]) > 0
+            if (
+                rough <= allowed + 1e-16 * amplification * size and not is_steep
+            ) or right - left < 1e-12 * right:
                 break
             right, is_full_step = self._cut(left, right), True
             self._cuts += 1
@@ -102,12 +110,13 @@ class Renewal:
             growth = np.clip(0.9 * (allowed / max(rough, 1e-4 * allowed)) ** (1 / DEGREE), 1, 2)
             self._width = min(max(growth * (right - left), self._width / 2), self._widest)
         self._largest, self._latest = max(self._largest, size), np.abs(values[-4:]).max()
+        self._last_value = values[-1]
         self._errors.append(max(self._errors[-1] + 1e-16 * amplification, tolerance))
         self._is_complete = (
-            size < 1e-10 * NEGLIGIBLE or right > REACH * self._unit or self._is_negligible(left, size)
+            size < 1e-10 * NEGLIGIBLE or right > self.reach * self._unit or self._is_negligible(left, size)
         )
         # A kernel of mass 1 leads to a constant, which ever wider panels would only blur.
-        if amplification > 1e3 and np.ptp(values) < 1e-15 * amplification * size:
+        if self._can_settle and amplification > 1e3 and np.ptp(values) < 1e-15 * amplification * size:
             values, right, self._is_complete = np.full_like(values, values[0]), 1e300, True
         coefficients = np.vstack([self._solution.coefficients, monomials_of(values)])
         self._solution = Piecewise(np.append(self._solution.edges, right), coefficients)
@@ -142,6 +151,40 @@ class Renewal:
         weights = kernel.on_panels(lags, starts + widths / 2) * widths[:, None] * GAUSS_WEIGHTS
         basis = chebyshev.chebvander(2 * ((x - left)[rows, None] - lags) / (right - left) - 1, DEGREE)
         moments = (rows == np.arange(len(x))[:, None]) @ np.einsum("pg,pgk->pk", weights, basis)
-        inverse = np.linalg.inv(np.eye(len(x)) - moments @ TO_COEFFICIENTS.T)
+        matrix, known = self._system(x, left, right, moments @ TO_COEFFICIENTS.T, known)
+        inverse = np.linalg.inv(matrix)
         amplification = float(np.abs(inverse).sum(axis=1).max())
         return inverse @ known, noise * amplification, amplification
+
+    def _system(
+        self, x: Array, left: float, right: float, memory: Array, known: Array
+    ) -> tuple[Array, Array]:
+        return np.eye(len(x)) - memory, known
+
+
+class IntegroDifferential(Renewal):
+    """The equation ``spread f' + pace f = forcing + kernel * f``, with f(0) = 1 unless the spread is 0 there.
+
+    The left node of a panel carries the value on, and the others, the right end among them, the equation.
+    As in Radau's methods this damps a stiff layer at once, so the spread may be tiny or vanish at 0.
+    """
+
+    reach = 1e23
+    _can_settle = False
+
+    def __init__(self, spread_and_pace: Callable[[Array], tuple[Array, Array]], *others: Any) -> None:
+        # The kernel is cut off where it underflows, and that error scales with the peak of the solution.
+        super().__init__(*others, is_negligible=lambda place, size: size < 1e-250 * self._largest)  # type: ignore[misc]
+        self._spread_and_pace = spread_and_pace
+
+    def _system(
+        self, x: Array, left: float, right: float, memory: Array, known: Array
+    ) -> tuple[Array, Array]:
+        spread, pace = self._spread_and_pace(np.append(left, x[1:]))
+        stiffness = spread / (right - left)
+        size = pace + stiffness
+        matrix = (stiffness[:, None] * TO_SLOPES + np.diag(pace) - memory) / size[:, None]
+        known = known / size
+        if spread[0]:
+            matrix[0], known[0] = np.eye(1, len(x)), self._last_value if left else 1
+        return matrix, known

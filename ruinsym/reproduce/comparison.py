@@ -72,6 +72,7 @@ def compare(
     own_method: Callable[[Case], float] | None = None,
     cause: str | None = None,
     errata: Mapping[str, Erratum] | None = None,
+    rounding: Callable[[Case], float] | None = None,
 ) -> Comparison:
     """Classify every number that a text prints in one item, and raise `Mismatch` if one is unexplained.
 
@@ -88,6 +89,8 @@ def compare(
     errata
         The wrong numbers, by the label of their case, such as "theta=2;alpha=0.002". Where a case has
         several quantities, add one to the label: "rho=0.47;b0".
+    rounding
+        The rounding noise of the text's own method, for numbers that are printed down into it.
     """
     if (own_method is None) != (cause is None):
         raise ValueError(f"give own_method and cause together, got {own_method=} and {cause=}")
@@ -99,6 +102,7 @@ def compare(
             float(compute(case)),
             None if own_method is None else float(own_method(case)),
             unused.pop(f"{case.label};{case.quantity}", None) or unused.pop(case.label, None),
+            0 if rounding is None else rounding(case),
         )
         for case, printed in printed_numbers(text).items()
         if case.item == item and (quantities is None or case.quantity in quantities)

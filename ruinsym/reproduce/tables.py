@@ -1,5 +1,6 @@
 """Computed and printed numbers side by side, as HTML."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -7,6 +8,7 @@ from html import escape
 
 from ruinsym.reproduce.verdicts import Entry, Verdict
 
+_MOST_DIGITS = 9
 _MARKS = {
     Verdict.REPRODUCED: ("", ""),
     Verdict.ARTEFACT: ("†", "rgba(230,159,0,.25)"),
@@ -15,6 +17,8 @@ _MARKS = {
 }
 _SYMBOLS = {"theta": "θ", "alpha": "α", "beta": "β", "lambda": "λ", "delta": "δ", "rho": "ρ"}
 _SYMBOLS |= {"b_star": "b*", "b_circ": "b°", "rho_0": "ρ₀", "rho_1": "ρ₁", "rho_2": "ρ₂"}
+_SYMBOLS |= {"psi": "ψ", "phi": "φ", "psi_exact": "exact ψ", "y_bar": "ȳ", "sigma_p": "σ_P", "sigma_r": "σ_R"}
+_SYMBOLS |= {"D_percent": "D in %", "rel_diff_percent": "difference in %"}
 
 
 def tally(entries: Sequence[Entry]) -> str:
@@ -28,20 +32,31 @@ def tally(entries: Sequence[Entry]) -> str:
 
 
 def rounded(entry: Entry) -> str:
-    """Format the computed value with one digit more than the print."""
+    """Format the computed value with one digit more than the print, but none that depends on rounding."""
     printed = Decimal(entry.printed)
     if "e" in entry.printed.lower():
         return f"{entry.true:.{len(printed.as_tuple().digits)}e}"
-    return f"{entry.true:z.{1 - int(printed.as_tuple().exponent)}f}"
+    decimals = 1 - int(printed.as_tuple().exponent)
+    if entry.rounding:
+        decimals = min(decimals, int(-math.log10(entry.rounding)) - 1)
+    if decimals > 8 and 0 < abs(entry.true) < 10.0 ** (1 - decimals):
+        return f"{entry.true:.1e}"
+    if math.isfinite(entry.true):
+        decimals = min(decimals, _MOST_DIGITS - 1 - Decimal(entry.true).adjusted())
+    return f"{entry.true:z.{max(decimals, 0)}f}"
 
 
 def html_table(title: str, entries: Sequence[Entry], cause: str | None) -> str:
-    """Lay the entries out by their settings; the columns are the quantities, or the last setting."""
+    """Lay the entries out; the columns are the quantities, the last setting, or all but the capital y."""
     by_quantity = len({entry.case.quantity for entry in entries}) > 1 or len(entries[0].case.settings) < 2
+    is_by_capital = all(next(iter(entry.case.settings), None) == "y" for entry in entries)
     cells: dict[str, dict[str, Entry]] = {}
     for entry in entries:
         settings = list(entry.case.settings.items())
-        column = _name(entry.case.quantity) if by_quantity else _describe([settings.pop()])
+        if is_by_capital:
+            column, settings = f"{_name(entry.case.quantity)}<br>{_describe(settings[1:])}", settings[:1]
+        else:
+            column = _name(entry.case.quantity) if by_quantity else _describe([settings.pop()])
         cells.setdefault(_describe(settings), {})[column] = entry
     columns = list(dict.fromkeys(column for row in cells.values() for column in row))
     head = "".join(f"<th>{column}</th>" for column in ["", *columns])

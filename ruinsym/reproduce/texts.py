@@ -10,6 +10,7 @@ from typing import Any
 TITLES = {
     "barriers": "Barrier strategies and the Dickson-Waters modification",
     "bands": "Optimal band strategies, after J. Berdel",
+    "investment": "Ruin under investment, after F. Diesch",
 }
 
 
@@ -52,8 +53,9 @@ class Case:
 
 
 def last_digit(printed: str) -> float:
-    """Return one unit in the last printed place."""
-    return 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    """Return one unit in the last printed place. Zeros that pad a double's 15 digits do not count."""
+    number = Decimal(printed)
+    return 10.0 ** max(int(number.as_tuple().exponent), number.adjusted() - 14)
 
 
 @cache

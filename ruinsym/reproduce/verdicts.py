@@ -30,20 +30,24 @@ class Entry:
     true: float
     by_method: float | None = None
     erratum: Erratum | None = None
+    rounding: float = 0
 
     @property
     def verdict(self) -> Verdict:
         is_right = agrees(self.true, self.printed)
-        is_explained = self.by_method is not None and agrees(self.by_method, self.printed)
+        is_explained = self.by_method is not None and agrees(self.by_method, self.printed, self.rounding)
         if self.erratum:
             # A declaration excuses nothing: it must be needed, and its own value must hold.
-            holds = agrees(self.true, self.erratum.right) and not (is_right or is_explained)
+            values = [self.true] if self.by_method is None else [self.true, self.by_method]
+            holds = any(agrees(value, self.erratum.right) for value in values) and not (
+                is_right or is_explained
+            )
             return Verdict.ERRATUM if holds else Verdict.UNEXPLAINED
         if is_right:
             return Verdict.REPRODUCED
         return Verdict.ARTEFACT if is_explained else Verdict.UNEXPLAINED
 
 
-def agrees(value: float, printed: str) -> bool:
+def agrees(value: float, printed: str, rounding: float = 0) -> bool:
     """Tell whether the unrounded value lies within one unit of the last printed digit."""
-    return abs(value - float(printed)) <= last_digit(printed)
+    return abs(value - float(printed)) <= last_digit(printed) + rounding

@@ -13,10 +13,25 @@ from ruinsym.numerics.renewal import REACH, Renewal
 _MOST_BREAKS = 20_000
 
 
-def _tolerance(law: Numeric) -> float:
+def tolerance_for(law: Numeric) -> float:
     if law.has_many_atoms:
         return 1e-7 if law.is_smeared else 1e-8
     return 1e-11 if len(law.atoms) > 1 else 1e-12
+
+
+def corners_of(law: Numeric) -> Array:
+    kinks = np.append(law.atoms, law.ends)
+    return kinks if law.has_many_atoms else sums_of(np.append(0, kinks), kinks)
+
+
+def breaks_of(law: Numeric, seams: Array) -> list[Array]:
+    """Each further claim carries a kink on by an atom, and makes it one derivative smoother."""
+    kinks = np.append(law.atoms, law.ends)
+    breaks = [distinct(np.append(seams, NONE if law.has_many_atoms else corners_of(law)))]
+    latest = distinct(np.append(seams, kinks))
+    while 0 < len(latest) * len(kinks) < _MOST_BREAKS and len(breaks) < 16:
+        breaks.append(latest := sums_of(latest, kinks))
+    return breaks
 
 
 class Ladder:
@@ -28,8 +43,7 @@ class Ladder:
 
     def __init__(self, law: Numeric, claim_rate: float, growth: float) -> None:
         self.law, self.claim_rate, self.growth = law, claim_rate, growth
-        self.tolerance, self._kinks = _tolerance(law), np.append(law.atoms, law.ends)
-        self.corners = self._kinks if law.has_many_atoms else sums_of(np.append(0, self._kinks), self._kinks)
+        self.tolerance, self.corners = tolerance_for(law), corners_of(law)
 
         tail = law.tail
         at_end = float(law.survival(tail.edges[-1:])[0])
@@ -53,20 +67,18 @@ class Ladder:
 
         widest = 4 / self.growth if self.growth else math.inf
         return Renewal(
-            self._density, forcing, self._breaks(NONE), self.law.unit, self.tolerance, widest, is_negligible
+            self._density,
+            forcing,
+            breaks_of(self.law, NONE),
+            self.law.unit,
+            self.tolerance,
+            widest,
+            is_negligible,
         )
 
     def renewal(self, forcing: Callable[[Array], tuple[Array, float]], seams: Array) -> Renewal:
         """Return the equation for a forcing that is smooth apart from its seams."""
-        return Renewal(self._density, forcing, self._breaks(seams), self.law.unit, self.tolerance)
-
-    def _breaks(self, seams: Array) -> list[Array]:
-        """Each further claim carries a kink on by an atom, and makes it one derivative smoother."""
-        breaks = [distinct(np.append(seams, NONE if self.law.has_many_atoms else self.corners))]
-        latest = distinct(np.append(seams, self._kinks))
-        while 0 < len(latest) * len(self._kinks) < _MOST_BREAKS and len(breaks) < 16:
-            breaks.append(latest := sums_of(latest, self._kinks))
-        return breaks
+        return Renewal(self._density, forcing, breaks_of(self.law, seams), self.law.unit, self.tolerance)
 
     def solve(self, renewal: Renewal, end: float) -> Piecewise:
         """Return the solution up to a place, with a warning if it falls short of the promised accuracy."""

@@ -4,26 +4,27 @@ import math
 
 import numpy as np
 
-from ruinsym.models import CramerLundberg
+from ruinsym.models import Model, Paulsen
 from ruinsym.numerics.roots import root_between
 
 
-def _secant(model: CramerLundberg, rate: float) -> float:
+def _secant(model: Model, rate: float) -> float:
     """Return the left side over s, in a form without cancellation at small s."""
     law, (premium, intensity, drift) = model._law._numeric, model._rates
     if drift > -1e4 * premium or rate <= 0:
-        return drift + intensity * law.discount_loss(rate)
+        variance = model._market.variance if isinstance(model, Paulsen) else 0
+        return drift + intensity * law.discount_loss(rate) + variance / 2 * rate
     nodes, weights = law.tail_rule(rate)
     return premium - intensity * float(weights @ np.exp(-rate * nodes))
 
 
-def _excess(model: CramerLundberg, discount: float, size: float, sign: int) -> float:
+def _excess(model: Model, discount: float, size: float, sign: int) -> float:
     """Return a function of the size of a root that is negative below it and positive above."""
     secant = sign * _secant(model, sign * size)
     return size * secant - discount if discount else secant
 
 
-def growth_rate(model: CramerLundberg, discount: float) -> float:
+def growth_rate(model: Model, discount: float) -> float:
     """Return the largest root, at which the scale function grows."""
     premium, intensity, drift = model._rates
     if discount == 0 and drift >= 0:
@@ -36,7 +37,7 @@ def growth_rate(model: CramerLundberg, discount: float) -> float:
     return root_between(lambda size: _excess(model, discount, size, 1), low, high)
 
 
-def decay_rate(model: CramerLundberg, discount: float) -> float | None:
+def decay_rate(model: Model, discount: float) -> float | None:
     """Return minus the other root, at which the discounted probability of ruin decays, if there is one."""
     law = model._law._numeric
     if discount == 0 and model._rates.drift <= 0:

@@ -1,14 +1,20 @@
 """The questions about ruin."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit, warn_if_inaccurate
 from ruinsym.claims.phases import Phases
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.models import CramerLundberg, Model, Paulsen, as_paulsen, check_model, simplest
+from ruinsym.ruin.adaptive import Curve, adaptive_ruin
+from ruinsym.ruin.asset import ruin_is_certain
 from ruinsym.ruin.controlled import Controlled, scale_of
+from ruinsym.ruin.invested import invested_ruin
+from ruinsym.ruin.lattice import seal
 from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
 from ruinsym.strategies import Strategy, check_strategy
@@ -22,31 +28,59 @@ def solvent(capital: Array) -> Array:
 
 def require_infinite(horizon: float) -> None:
     if time_limit(horizon) < math.inf:
-        raise NotImplementedError(f"no solver takes a finite horizon; use simulate(..., horizon={horizon!r})")
+        raise NotImplementedError(
+            f"no solver takes a strategy with a finite horizon; use simulate(..., horizon={horizon!r})"
+        )
 
 
 def ruin_probability(
-    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, horizon: float = math.inf
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, horizon: float = math.inf
 ) -> Answer:
-    """Return the probability that the surplus ever falls below 0, starting from capital x.
+    """Return the probability that the surplus falls below 0 before the horizon, starting from capital x.
 
-    It is 1 for negative capital, for a loading of 0 or less, and under any strategy that caps the surplus.
+    It is 1 for negative capital. Without a horizon it is also 1 under any strategy that caps the surplus,
+    for a loading of 0 or less without investment, and for an asset whose expected log return is 0 or less.
     """
-    require_infinite(horizon)
-    return ruin_time_transform(model, x, strategy, discount=0)
+    if strategy is not None:
+        require_infinite(horizon)
+    if (horizon := time_limit(horizon)) == math.inf:
+        return ruin_time_transform(model, x, strategy, discount=0)
+    return _uncontrolled(as_paulsen(model), amounts("x", x), 0, horizon)
 
 
 def ruin_time_transform(
-    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
 ) -> Answer:
     """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin."""
-    drift, capital = check_model(model)._rates.drift, amounts("x", x)
+    model, capital, discount = simplest(model), amounts("x", x), number("discount", discount, at_least=0)
     capped = strategy is not None and check_strategy(strategy)._ceiling(np.zeros(1))[0] < math.inf
-    if number("discount", discount, at_least=0) == 0 and (capped or drift <= 0):
+    if (ruin_is_certain(model) or capped) and discount == 0:
         return shaped(np.ones(capital.size), capital)
+    if isinstance(model, Paulsen) and strategy is None:
+        return _uncontrolled(model, capital, discount, math.inf)
     return shaped(
-        np.clip(gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1), capital
+        np.clip(
+            gerber_shiu(check_model(model), capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1
+        ),
+        capital,
     )
+
+
+def _uncontrolled(model: Paulsen, capital: Array, discount: float, horizon: float) -> Answer:
+    x = capital.ravel()
+    values = 1.0 * ((x < 0) | ((x == 0) & (model._market.variance > 0) & (horizon > 0)))
+    if horizon and (undecided := (values == 0) & (x < math.inf)).any():
+        x = solvent(x[undecided])
+        values[undecided] = ruin_curve(model, discount, horizon, lambda _: x)(x)
+    return shaped(values, capital)
+
+
+def ruin_curve(model: Paulsen, discount: float, horizon: float, wanted: Callable[[Curve], Array]) -> Curve:
+    """Pick the solver for a model without dividends; `wanted` names the places that must be right."""
+    if horizon == math.inf and not discount and model._jumps is None:
+        return partial(invested_ruin, model)
+    formula = seal(model, horizon) if horizon < math.inf else None
+    return formula or adaptive_ruin(model, discount, horizon, wanted)
 
 
 def expected_deficit(
@@ -97,12 +131,18 @@ def scale_function(model: CramerLundberg, x: ArrayLike, *, discount: float, deri
     return shaped(np.where(capital.ravel() < 0, 0, values), capital)
 
 
-def adjustment_coefficient(model: CramerLundberg) -> float:
+def adjustment_coefficient(model: Model) -> float:
     """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
 
-    The probability of ruin from capital x is at most ``exp(-R x)``.
+    The probability of ruin from capital x is at most ``exp(-R x)``. A `Paulsen` without investment adds
+    ``(volatility * R)**2 / 2`` on the left.
     """
-    if check_model(model)._rates.drift <= 0:
+    model = simplest(model)
+    if isinstance(model, Paulsen) and model._is_invested:
+        raise ValueError(
+            "model has no adjustment coefficient: under investment ruin does not decay at one rate"
+        )
+    if model._rates.drift <= 0:
         raise ValueError(
             f"model has no adjustment coefficient: its loading must be above 0, got {float(model.loading):g}"
         )

@@ -1,1 +1,1 @@
-"""Monte Carlo estimates and sample paths, which share no formula with the solvers."""
+"""Monte Carlo estimates and sample paths, which solve none of the solvers' equations."""

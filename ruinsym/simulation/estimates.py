@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit
-from ruinsym.models import CramerLundberg, check_model
-from ruinsym.simulation.batch import Experiment, check_length, run_batch
+from ruinsym.models import Model, Paulsen, simplest
+from ruinsym.simulation.batch import check_length, run_batch
+from ruinsym.simulation.experiment import Experiment
+from ruinsym.simulation.invested import check_control
 from ruinsym.strategies import Strategy, check_strategy
 
 _BATCH = 2**15
@@ -53,7 +55,7 @@ class Simulation:
 
 
 def simulate(
-    model: CramerLundberg,
+    model: Model,
     x: ArrayLike,
     strategy: Strategy | None = None,
     *,
@@ -66,8 +68,9 @@ def simulate(
 ) -> Simulation:
     """Estimate dividends, ruin and deficit from paths that are exact between claims.
 
-    The estimates are unbiased, also for an infinite horizon. Runs whose paths would average more than
-    100,000 claims are refused.
+    The estimates are unbiased, also for an infinite horizon. Only an invested surplus with a Brownian part
+    needs time steps; they shrink as the paths grow, to keep their bias near a twentieth of a standard error
+    or below. Runs whose paths would average more than 100,000 claims or steps are refused.
 
     Parameters
     ----------
@@ -88,6 +91,8 @@ def simulate(
     if sequence != "random":
         raise ValueError(f"sequence must be 'random', got {sequence!r}")
     strategy = None if strategy is None else check_strategy(strategy)
+    if isinstance(model := simplest(model), Paulsen):
+        check_control(model, strategy)
     settings = strategy, number("discount", discount, at_least=0), time_limit(horizon)
     counts = [min(_BATCH, paths - done) for done in range(0, paths, _BATCH)]
     root = np.random.SeedSequence(None if seed is None else integer("seed", seed, at_least=0))
@@ -95,7 +100,7 @@ def simulate(
 
     means, errors = np.empty((2, 4, capital.size))
     for index, start in enumerate(capital.flat):
-        experiment = Experiment(check_model(model), number("x", start), *settings)
+        experiment = Experiment(model, number("x", start), *settings, paths)
         check_length(experiment)
         summarise = partial(_summarise, experiment)
         batches = executor.map(summarise, counts, seeds) if executor else map(summarise, counts, seeds)

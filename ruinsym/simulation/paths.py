@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinsym.checks import Array, number
-from ruinsym.models import CramerLundberg, check_model
-from ruinsym.simulation.batch import MAX_CLAIMS_PER_PATH
+from ruinsym.models import Model, Paulsen, simplest
+from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
+from ruinsym.simulation.invested import check_control, jump
+from ruinsym.simulation.motion import Motion
 from ruinsym.strategies import Strategy, check_strategy
+
+_GRID = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +35,21 @@ class SamplePath:
 
 
 def sample_path(
-    model: CramerLundberg,
+    model: Model,
     x: float,
     strategy: Strategy | None = None,
     *,
     horizon: float,
     seed: int | None = None,
 ) -> SamplePath:
-    """Follow one path until ruin or the horizon. One seed gives the same claims under every strategy."""
-    premium, intensity, _ = check_model(model)._rates
+    """Follow one path until ruin or the horizon. One seed gives the same claims under every strategy.
+
+    An invested surplus is also recorded at 2,000 equally spaced times.
+    """
+    model = simplest(model)
+    premium, intensity, _ = model._rates
+    if isinstance(model, Paulsen):
+        intensity += model._market.return_intensity
     surplus, horizon = number("x", x), number("horizon", horizon, above=0)
     strategy = None if strategy is None else check_strategy(strategy)
     if intensity * horizon > MAX_CLAIMS_PER_PATH:
@@ -47,6 +57,8 @@ def sample_path(
             f"horizon must hold at most {MAX_CLAIMS_PER_PATH:,} expected claims, got {horizon:g}"
         )
     rng = np.random.default_rng(seed)
+    if isinstance(model, Paulsen):
+        return _invested_path(model, surplus, strategy, horizon, rng)
     time = paid = 0.0
     corners = [(time, surplus, paid)]
     while surplus >= 0 and time < horizon:
@@ -66,3 +78,32 @@ def sample_path(
             corners.append((time, surplus, paid))
     times, surpluses, dividends = np.array(corners).T
     return SamplePath(times, surpluses, dividends, time if surplus < 0 else np.inf)
+
+
+def _invested_path(
+    model: Paulsen, capital: float, strategy: Strategy | None, horizon: float, rng: np.random.Generator
+) -> SamplePath:
+    check_control(model, strategy)
+    motion, (jumps, noise) = Motion(model, 1e-3), rng.spawn(2)
+    count = jumps.poisson((model._rates.intensity + model._market.return_intensity) * horizon)
+    events = set(jumps.uniform(0, horizon, count))
+    surplus, time, paid = np.array([capital]), 0.0, 0.0
+    corners = [(time, capital, paid)]
+    for stop in sorted(events.union(np.linspace(0, horizon, _GRID + 1)[1:])):
+        ceiling = np.array([np.inf]) if strategy is None else strategy._ceiling(surplus)
+        if surplus[0] > ceiling[0]:
+            surplus, paid = ceiling, paid + surplus[0] - ceiling[0]
+            corners.append((time, surplus[0], paid))
+        if surplus[0] < 0:
+            break
+        moved, taken = motion.advance(surplus, np.array([stop - time]), noise)
+        if moved[0] > ceiling[0]:
+            income = model._rates.premium + model._market.interest * ceiling[0]
+            paid += income * (taken - motion.climb(surplus, ceiling))[0]
+        surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
+        corners.append((time, surplus[0], paid))
+        if stop in events and surplus[0] >= 0:
+            surplus = jump(model, surplus, jumps)
+            corners.append((time, surplus[0], paid))
+    times, surpluses, dividends = np.array(corners).T
+    return SamplePath(times, surpluses, dividends, time if surplus[0] < 0 else np.inf)

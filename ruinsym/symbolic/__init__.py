@@ -12,37 +12,51 @@ from ruinsym.symbolic.equations import (
     differential_equation,
     integro_differential_equation,
 )
+from ruinsym.symbolic.invested import discounted_gain_moment, generator
 from ruinsym.symbolic.optimum import barrier_equation, optimal_barrier, positive_barrier_condition
 from ruinsym.symbolic.solutions import (
     expected_deficit,
     expected_dividends,
     gerber_shiu,
+    kummer_equation,
     ruin_probability,
     ruin_time_transform,
     scale_function,
 )
+from ruinsym.symbolic.special import CylinderD, CylinderTail, KummerU
 from ruinsym.symbolic.systems import density_equation, paying_system, waiting_system
+from ruinsym.symbolic.volterra import block_weights, quadrature_weights, taylor_start, volterra_equation
 
 __all__ = [
+    "CylinderD",
+    "CylinderTail",
     "Derivation",
+    "KummerU",
     "Step",
     "barrier_equation",
+    "block_weights",
     "characteristic_polynomial",
     "density",
     "density_equation",
     "differential_equation",
+    "discounted_gain_moment",
     "expected_deficit",
     "expected_dividends",
+    "generator",
     "gerber_shiu",
     "integro_differential_equation",
+    "kummer_equation",
     "laplace_transform",
     "method_of_steps",
     "optimal_barrier",
     "paying_system",
     "positive_barrier_condition",
+    "quadrature_weights",
     "region_boundaries",
     "ruin_probability",
     "ruin_time_transform",
     "scale_function",
+    "taylor_start",
+    "volterra_equation",
     "waiting_system",
 ]

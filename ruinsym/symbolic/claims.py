@@ -69,12 +69,16 @@ class ExactLaw:
     def annihilator(self) -> sp.Poly:
         return self.transform[1]
 
-    def density(self, size: sp.Expr) -> sp.Expr:
-        return self._density(size)
+    def density(self, size: sp.Expr, integrals: int = 0) -> sp.Expr:
+        """Return the density, or what a number of integrations from 0 make of it."""
+        return self._inverse(integrals)(size) if integrals else self._density(size)
 
     @cached_property
     def _density(self) -> sp.Lambda:
-        size, modes = sp.Dummy("y"), Modes(self.annihilator, self.symbols)
+        return self._inverse(0)
+
+    def _inverse(self, integrals: int) -> sp.Lambda:
+        size, modes = sp.Dummy("y"), Modes(self.annihilator * self.variable**integrals, self.symbols)
         return sp.Lambda(size, modes.invert(self.transform[0].as_expr(), size).xreplace(modes.letters))
 
     def annihilator_step(self) -> Step:

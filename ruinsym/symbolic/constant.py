@@ -7,7 +7,8 @@ from ruinsym.claims import Constant
 from ruinsym.models import CramerLundberg, check_model
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
-from ruinsym.symbolic.equations import capital_symbol, check_symbol
+from ruinsym.symbolic.equations import capital_symbol
+from ruinsym.symbolic.invested import check_symbol
 from ruinsym.symbolic.modes import letter
 
 

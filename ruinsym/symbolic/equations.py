@@ -6,17 +6,12 @@ from functools import cached_property
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.models import Model, simplest
 from ruinsym.ruin.penalties import Penalty, check_penalty
 from ruinsym.symbolic.claims import Density, exact_law, expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.invested import Dynamics, check_symbol, symbols_of
 from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
-
-
-def check_symbol(name: str, value: object) -> sp.Symbol:
-    if not isinstance(value, sp.Symbol):
-        raise TypeError(f"{name} must be a sympy Symbol, got {value!r}")
-    return value
 
 
 class Equation:
@@ -24,7 +19,7 @@ class Equation:
 
     def __init__(
         self,
-        model: CramerLundberg,
+        model: Model,
         discount: Parameter,
         x: sp.Symbol,
         name: str = "f",
@@ -32,24 +27,27 @@ class Equation:
         others: sp.Expr = sp.S.Zero,
         abbreviate: bool = False,
     ) -> None:
-        self.premium, self.intensity, self.drift = check_model(model)._exact_rates
+        self.dynamics = Dynamics(model, x, discount, others)
+        self.premium, self.intensity, self.drift = model._exact_rates
         self.discount = expression("discount", discount, at_least=0)
         self.law = exact_law(model._law)
-        self.taken = (
-            self.law.symbols | sp.Tuple(*model._exact_rates, self.discount, others).free_symbols | {x}
-        )
+        self.taken = self.dynamics.taken
         self.x, self.unknown = x, sp.Function(name)
-        self.size = letter("y", self.taken, positive=True)
+        self.size = self.dynamics.size
         self.xi = letter("xi", self.taken)
         self.penalty = sp.S.Zero if penalty is None else exact(check_penalty(penalty)(self.size))
         self._premium_letter: dict[sp.Symbol, sp.Expr] = {}
         is_involved = (
             self.law.annihilator.degree() > 1 and self.premium.free_symbols and not self.premium.is_Symbol
         )
-        if abbreviate and is_involved and not self.drift.is_zero:
+        if abbreviate and is_involved and not self.is_invested and not self.drift.is_zero:
             # A premium that is a product of symbolic sums would make every factorisation slow.
             self._premium_letter = {letter("c", self.taken, positive=True): self.premium}
             (self.premium,) = self._premium_letter
+
+    @property
+    def is_invested(self) -> bool:
+        return any(part != 0 for part in self.dynamics.market)
 
     @property
     def letters(self) -> dict[sp.Symbol, sp.Expr]:
@@ -63,7 +61,10 @@ class Equation:
         if self.penalty != 0:
             after_claim += sp.Integral(self.penalty * density(x + y), (y, 0, sp.oo))
         leaving = (self.intensity + self.discount) * function
-        return self.premium * function.diff(x) - leaving + self.intensity * after_claim
+        moving = (
+            self.dynamics.between_jumps(function) if self.is_invested else self.premium * function.diff(x)
+        )
+        return moving - leaving + self.intensity * after_claim + self.dynamics.by_return_jumps(function)
 
     def generator_step(self, function: sp.Expr | None = None) -> Step:
         caption = "Premiums, discounting and the next claim balance, so the generator gives:"
@@ -98,7 +99,11 @@ class Equation:
     @cached_property
     def characteristic(self) -> sp.Poly:
         """What is left when the annihilator is applied, with xi for d/dx."""
-        powers = {self._derivative(order): self.xi**order for order in range(len(self._derivatives) + 1)}
+        if self.dynamics.model._jumps is not None:
+            raise NotImplementedError(
+                "jumps in the return leave an integral that no derivative removes; use the numeric functions"
+            )
+        powers = {self._derivative(order): self.xi**order for order in range(len(self._derivatives) + 2)}
         return sp.Poly(self.annihilate(self._derivatives).xreplace(powers), self.xi)
 
     def _derivative(self, order: int) -> sp.Expr:
@@ -124,7 +129,7 @@ class Equation:
 
     @cached_property
     def start(self) -> sp.Symbol:
-        return letter(f"{self.unknown}_0", self.taken)
+        return letter(f"{self.unknown}_{int(self.dynamics.market.variance != 0)}", self.taken)
 
     @cached_property
     def initial_values(self) -> list[sp.Expr]:
@@ -132,11 +137,14 @@ class Equation:
 
         Differentiating lost information, which the original equation and its derivatives at 0 restore.
         """
-        values = [self.start]
+        # With volatility the value at 0 is the penalty, and the slope is the free constant instead.
+        is_perturbed = self.dynamics.market.variance != 0
+        values = [self.penalty.subs(self.size, 0)] * is_perturbed + [self.start]
+        lead = self.dynamics.market.variance / 2 if is_perturbed else self.premium
         for side in self._derivatives[:-1]:
             at_zero = side.xreplace({part: self._integral_at_zero(part) for part in side.atoms(sp.Integral)})
             known = {self._derivative(order): value for order, value in enumerate([*values, sp.S.Zero])}
-            values.append(sp.expand(-at_zero.xreplace(known) / self.premium))
+            values.append(sp.expand(-at_zero.xreplace(known) / lead))
         return values
 
     def _integral_at_zero(self, integral: sp.Integral) -> sp.Expr:
@@ -172,12 +180,14 @@ class Equation:
         polynomial = self.characteristic_in(lambda order: self.xi**order)
         caption = (
             "The first equation ties the derivatives at 0 to the value there, which fixes the transform:"
+            if self.dynamics.market.variance == 0
+            else "From 0 ruin comes at once, and the first equation ties all else there to the slope:"
         )
         return *steps, step(caption, transform, (self.start * free + forced) / polynomial)
 
 
 def integro_differential_equation(
-    model: CramerLundberg,
+    model: Model,
     function: sp.Expr,
     x: sp.Symbol,
     *,
@@ -196,7 +206,7 @@ def integro_differential_equation(
 
 
 def differential_equation(
-    model: CramerLundberg, function: sp.Expr, x: sp.Symbol, *, discount: Parameter
+    model: Model, function: sp.Expr, x: sp.Symbol, *, discount: Parameter
 ) -> Derivation:
     """Derive the left side of the ODE that dividends and every discounted penalty satisfy."""
     function = exact(function)
@@ -205,20 +215,22 @@ def differential_equation(
     return Derivation(equation.characteristic_in(lambda order: function.diff(x, order)), equation.ode_steps())
 
 
-def characteristic_polynomial(model: CramerLundberg, xi: Parameter, *, discount: Parameter) -> Derivation:
+def characteristic_polynomial(model: Model, xi: Parameter, *, discount: Parameter) -> Derivation:
     """Derive the polynomial whose roots are the rates of the exponential solutions.
 
     It is Lundberg's equation times the monic denominator of the claims' Laplace transform.
     """
     xi = expression("xi", xi)
     equation = Equation(model, discount, capital_symbol(model, discount, xi), others=xi)
+    if equation.dynamics.model._is_invested:
+        raise ValueError(
+            f"{model} has no characteristic polynomial, since its coefficients vary; "
+            "use differential_equation"
+        )
     steps = equation.polynomial_steps(xi)
     return Derivation(steps[-1].equation.lhs, steps)
 
 
-def capital_symbol(model: CramerLundberg, *others: Parameter) -> sp.Symbol:
+def capital_symbol(model: Model, *others: Parameter) -> sp.Symbol:
     """Return a letter for the capital that differs from those of the model and of other expressions."""
-    values = (*check_model(model)._parameters(), *others)
-    return letter(
-        "x", {symbol for value in values for symbol in getattr(value, "free_symbols", ())}, real=True
-    )
+    return letter("x", symbols_of(simplest(model), *others), real=True)

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ruinsym.checks import Parameter
-from ruinsym.models import CramerLundberg
+from ruinsym.models import CramerLundberg, check_model
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import Equation, capital_symbol
@@ -12,7 +12,9 @@ from ruinsym.symbolic.solutions import equation_for, two_solutions
 
 
 def _dividend_equation(model: CramerLundberg, discount: Parameter) -> Equation:
-    return Equation(model, expression("discount", discount, above=0), capital_symbol(model, discount), "V")
+    return Equation(
+        check_model(model), expression("discount", discount, above=0), capital_symbol(model, discount), "V"
+    )
 
 
 def barrier_equation(
@@ -27,7 +29,7 @@ def barrier_equation(
     x = capital_symbol(model, discount, level)
     # A deficit that the owners cover is a negative payment, so their value follows from one equation.
     name, penalty = ("W", lambda deficit: -deficit) if cover_deficit else ("V", None)
-    equation = equation_for(model, x, discount, name, penalty, level)
+    equation = equation_for(check_model(model), x, discount, name, penalty, level)
     free, forced, common = two_solutions(equation)
     slope, curvature, forced_slope, forced_curvature = (
         part.diff(x, order).subs(x, level) for part in (free, forced) for order in (1, 2)

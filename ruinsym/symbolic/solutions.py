@@ -6,9 +6,10 @@ import sympy as sp
 
 from ruinsym.checks import Parameter, exact
 from ruinsym.claims import Constant
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.models import CramerLundberg, Model, Paulsen, check_model, simplest
 from ruinsym.ruin.penalties import Penalty
 from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.symbolic import confluent
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.constant import constant_scale_function
 from ruinsym.symbolic.derivation import Derivation, Step, step
@@ -18,7 +19,7 @@ from ruinsym.symbolic.root_total import RootTotal
 
 
 def equation_for(
-    model: CramerLundberg,
+    model: Model,
     x: sp.Expr,
     discount: Parameter,
     name: str,
@@ -26,7 +27,7 @@ def equation_for(
     *others: sp.Expr,
 ) -> Equation:
     """Set up the equation in the user's letter for the capital, if x is a letter used nowhere else."""
-    values = (*check_model(model)._parameters(), discount, *others)
+    values = (*simplest(model)._parameters(), discount, *others)
     is_free = x.is_Symbol and not any(x in getattr(value, "free_symbols", ()) for value in values)
     variable = x if is_free else capital_symbol(model, discount, x, *others)
     return Equation(model, discount, variable, name, penalty, sp.Tuple(x, *others), abbreviate=True)
@@ -50,11 +51,17 @@ def _level(strategy: Strategy) -> sp.Expr:
     return exact(level)
 
 
-def _finish(equation: Equation, steps: tuple[Step, ...], formula: sp.Expr, x: sp.Expr) -> Derivation:
+def _finish(
+    equation: Equation,
+    steps: tuple[Step, ...],
+    formula: sp.Expr,
+    x: sp.Expr,
+    letters: dict[sp.Symbol, sp.Expr] | None = None,
+) -> Derivation:
     result = formula.subs(equation.x, x)
     if x != equation.x:
         steps += (step("At the given capital:", equation.unknown(x), result),)
-    return Derivation(result, steps, equation.letters)
+    return Derivation(result, steps, equation.letters if letters is None else letters)
 
 
 def _at_once(caption: str, name: str, x: sp.Expr, value: Parameter) -> Derivation:
@@ -103,34 +110,58 @@ def _under_barrier(equation: Equation, x: sp.Expr, level: sp.Expr, slope: int) -
     return Derivation(result, (*steps, above), equation.letters)
 
 
+def _with_interest(equation: Equation, x: sp.Expr) -> Derivation:
+    letters: dict[sp.Symbol, sp.Expr] = {}
+    if equation.dynamics.market.variance != 0:
+        formula, steps, letters = confluent.perturbed(equation)
+    else:
+        formula, steps = (confluent.segerdahl if equation.discount == 0 else confluent.transform_by_kummer)(
+            equation
+        )
+    return _finish(equation, steps, formula, x, letters)
+
+
 def _penalty(
     name: str,
-    model: CramerLundberg,
+    model: Model,
     x: Parameter,
     strategy: Strategy | None,
     discount: Parameter,
     penalty: Penalty,
 ) -> Derivation:
     x = expression("x", x)
+    if strategy is not None or name not in ("psi", "L"):
+        check_model(model)
     levels = [] if strategy is None else [_level(strategy)]
     equation = equation_for(model, x, discount, name, penalty, *levels)
     if x.is_negative:
         return _at_once("Negative capital is ruin at once:", name, x, penalty(-x))
+    if equation.dynamics.model._is_invested:
+        return _with_interest(equation, x)
     return _under_barrier(equation, x, levels[0], 0) if levels else _without_dividends(equation, x)
 
 
-def ruin_probability(model: CramerLundberg, x: Parameter, strategy: Strategy | None = None) -> Derivation:
-    """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive."""
+def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = None) -> Derivation:
+    """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive.
+
+    A `Paulsen` may have volatility; with interest as well its claims must be exponential.
+    """
     if strategy is not None:
         check_strategy(strategy)
         return _at_once("A capped surplus is ruined sooner or later:", "psi", expression("x", x), 1)
-    if check_model(model)._exact_rates.drift.is_nonpositive:
+    if isinstance(model := simplest(model), Paulsen) and model._is_invested:
+        _, interest, return_variance, _ = model._exact_market
+        if model._jumps is None and (interest - return_variance / 2).is_nonpositive:
+            return _at_once(
+                "An asset whose logarithm does not grow makes ruin certain:", "psi", expression("x", x), 1
+            )
+    elif model._exact_rates.drift.is_nonpositive:
         return _at_once("Without a positive loading ruin is certain:", "psi", expression("x", x), 1)
     return _penalty("psi", model, x, None, 0, lambda deficit: 1)
 
 
 def ruin_time_transform(
-    model: CramerLundberg, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive E[exp(-discount * ruin time)]. With a barrier, a symbolic x is taken to lie below it."""
     return _penalty("L", model, x, strategy, discount, lambda deficit: 1)
@@ -159,7 +190,7 @@ def expected_dividends(
     model: CramerLundberg, x: Parameter, strategy: Strategy, *, discount: Parameter
 ) -> Derivation:
     """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier."""
-    x, level = expression("x", x), _level(strategy)
+    model, x, level = check_model(model), expression("x", x), _level(strategy)
     equation = equation_for(model, x, discount, "V", None, level)
     if x.is_negative:
         return _at_once("Negative capital is ruin at once:", "V", x, 0)
@@ -182,3 +213,16 @@ def scale_function(model: CramerLundberg, x: Parameter, *, discount: Parameter) 
         "Starting at one over the premium, its residues sum to:", equation.unknown(equation.x), formula
     )
     return _finish(equation, (*equation.solution_steps(), last), formula, x)
+
+
+def kummer_equation(model: Model, x: sp.Symbol, *, discount: Parameter = 0) -> Derivation:
+    """Reduce exponential claims under constant interest to ``z h'' + (b - z) h' = a h``, (5.19) or (5.24).
+
+    The result is a, b, and z in terms of the capital. With volatility the discount must be 0, and h is the
+    slope of the solution without an exponential factor.
+    """
+    equation = Equation(model, discount, x, "q", lambda deficit: 1)
+    if equation.dynamics.market.interest == 0:
+        raise ValueError(f"model must have interest, got {model}; use characteristic_polynomial")
+    kummer, variable, steps = confluent.to_kummer(equation)
+    return Derivation(sp.Tuple(*kummer.kummer_parameters(), variable), steps)

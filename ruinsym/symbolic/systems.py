@@ -6,10 +6,11 @@ import sympy as sp
 
 from ruinsym.checks import Parameter
 from ruinsym.claims.continuous import as_law
-from ruinsym.models import CramerLundberg
+from ruinsym.models import CramerLundberg, check_model
 from ruinsym.symbolic.claims import Density, exact_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
-from ruinsym.symbolic.equations import Equation, capital_symbol, check_symbol
+from ruinsym.symbolic.equations import Equation, capital_symbol
+from ruinsym.symbolic.invested import check_symbol
 from ruinsym.symbolic.modes import neat
 
 
@@ -56,7 +57,7 @@ def _last_step(state: sp.Matrix, x: sp.Symbol, *right: sp.Expr) -> Step:
 
 def waiting_system(model: CramerLundberg, *, discount: Parameter) -> Derivation:
     """Derive the matrix A with y' = A y where no dividend is paid, for y = (f, g, g', ...)."""
-    equation = Equation(model, discount, capital_symbol(model, discount))
+    equation = Equation(check_model(model), discount, capital_symbol(model, discount))
     x, f = equation.x, equation.unknown(equation.x)
     side = equation.apply(f, lambda size: Density(0, size)).replace(
         sp.Integral, lambda *_: sp.Function("g")(x)
@@ -68,7 +69,7 @@ def waiting_system(model: CramerLundberg, *, discount: Parameter) -> Derivation:
 
 def paying_system(model: CramerLundberg) -> Derivation:
     """Derive the pair (A, d) with y' = A y + d where dividends are paid, for y = (f, g, g', ...)."""
-    equation = Equation(model, 0, capital_symbol(model))
+    equation = Equation(check_model(model), 0, capital_symbol(model))
     state, matrix, constant, steps = _system(equation, "Where the excess is paid out, f is a line:", sp.S.One)
     last = _last_step(state, equation.x, sp.MatMul(matrix, state), constant)
     return Derivation(sp.Tuple(matrix, constant), (*steps, last))

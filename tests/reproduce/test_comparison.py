@@ -1,7 +1,7 @@
 import pytest
 
 from ruinsym.reproduce import Erratum, Mismatch, compare, scoreboard
-from ruinsym.reproduce.verdicts import agrees
+from ruinsym.reproduce.verdicts import Entry, agrees
 
 RIGHT = {"r": 0.00770, "s": -0.20610, "b_star": 29.5549}
 LABEL = "c=62.5;beta=1;lambda=50;delta=0.1;b_star"
@@ -51,3 +51,10 @@ def test_numbers_count_once_and_unseen_ones_are_unexplained():
     shown = {"data": compare("barriers", "example-4.3", values())._repr_mimebundle_()}
     counts = scoreboard.score("barriers", [{"cells": [{"outputs": [shown, shown]}]}])
     assert counts == {"reproduced": 3, "unexplained": 1113}
+
+
+def test_rounding_noise_excuses_the_own_method_by_that_much_only():
+    def verdict(by_method):
+        return Entry(None, "0.50000000000000", 0.4, by_method, rounding=3e-14).verdict
+
+    assert (verdict(0.5 + 3e-14), verdict(0.5 + 5e-14)) == ("artefact", "unexplained")

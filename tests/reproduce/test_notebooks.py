@@ -38,6 +38,8 @@ def one_percent_more(answer):
         ("ruin_time_transform", "barriers/5-deficit"),
         ("gerber_shiu", "barriers/5-deficit"),
         ("optimal_strategy", "bands/3-methods"),
+        ("ruin_probability", "investment/6-numerics"),
+        ("required_capital", "investment/7-shares-or-bonds"),
     ],
 )
 def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):

@@ -177,7 +177,11 @@ def test_high_derivatives_of_a_stiff_law_warn():
         (lambda: rs.ruin_probability("model", 1), TypeError, "model must"),
         (lambda: rs.ruin_probability(SIMPLE, 1, 5), TypeError, "strategy must"),
         (lambda: rs.ruin_probability(SIMPLE, 1, horizon=-1), ValueError, "horizon"),
-        (lambda: rs.ruin_probability(SIMPLE, 1, horizon=5), NotImplementedError, "use simulate"),
+        (
+            lambda: rs.ruin_probability(SIMPLE, 1, rs.Barrier(2), horizon=5),
+            NotImplementedError,
+            "use simulate",
+        ),
         (lambda: rs.expected_deficit(SIMPLE, 1, discount=-0.1), ValueError, "discount"),
         (lambda: rs.gerber_shiu(SIMPLE, 1, discount=0, penalty=1), TypeError, "penalty"),
         (lambda: rs.scale_function(SIMPLE, 1, discount=0, derivative=-1), ValueError, "derivative"),

@@ -1,4 +1,4 @@
-"""The texts' own algorithms, for comparison with the solvers. They are slower or less accurate."""
+"""Optimal bands by the grid search of Berdel's dissertation."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from ruinsym.checks import Array, number
 from ruinsym.claims.phases import Phases
 from ruinsym.models import CramerLundberg, check_model
 from ruinsym.strategies import Bands
-
-__all__ = ["grid_search"]
 
 MAX_GRID = 20_000_000
 

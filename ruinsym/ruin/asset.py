@@ -1,0 +1,45 @@
+"""What the invested asset does in the long run, which decides whether and how fast ruin becomes rare."""
+
+import math
+
+import numpy as np
+
+from ruinsym.models import Model, Paulsen
+from ruinsym.numerics.roots import root_between
+
+
+def log_growth(model: Paulsen) -> float:
+    """Return the expected logarithmic return per unit of time."""
+    _, interest, variance, intensity = model._market
+    jumps = 0.0 if model._jumps is None else float(np.log(model._jumps.rule[0]) @ model._jumps.rule[1])
+    growth = interest - variance / 2 + intensity * jumps
+    # 0.02 - 0.2**2 / 2 is meant to be 0, whichever way it rounds.
+    return growth if abs(growth) > 1e-15 * interest else 0.0
+
+
+def moves(model: Model) -> bool:
+    """Tell whether the value of the asset changes at all."""
+    if not isinstance(model, Paulsen):
+        return False
+    has_jumps = model._jumps is not None and bool((model._jumps.rule[0] != 1).any())
+    return has_jumps or bool(model._market.interest or model._market.return_variance)
+
+
+def ruin_is_certain(model: Model) -> bool:
+    return bool(
+        (log_growth(model) if isinstance(model, Paulsen) and moves(model) else model._rates.drift) <= 0
+    )
+
+
+def tail_power(model: Paulsen) -> float:
+    """Return the rho > 0 at which the asset to the power -rho is a martingale, or inf if there is none.
+
+    Through the investment alone, the probability of ruin falls like the capital to the power -rho.
+    """
+    _, interest, variance, intensity = model._market
+
+    def secant(power: float) -> float:
+        jumps = 0.0 if model._jumps is None else (min(model._jumps.inverse_moment(power), 1e100) - 1) / power
+        return variance * (power + 1) / 2 - interest + intensity * jumps
+
+    return root_between(secant, 1e-6, 100, 1e-6) if secant(100) > 0 else math.inf

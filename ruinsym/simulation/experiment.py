@@ -1,0 +1,85 @@
+"""What is to be simulated, and when its paths end."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ruinsym.checks import Array
+from ruinsym.models import Model, Paulsen
+from ruinsym.ruin import asset
+from ruinsym.strategies import Strategy
+
+MAX_CLAIMS_PER_PATH = 100_000
+_EXACT_E_FOLDS = 4.0
+_CLAIMS_BEFORE_LADDER = 100
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What is to be simulated.
+
+    An infinite horizon is ended without bias. Once the discount factor has fallen to exp(-4) it is
+    frozen, and the path is instead ended at the rate of discount, which has the same expectation.
+    Whether a path that ends alive is ruined later is known, or is drawn from its future record lows.
+    Under investment a path instead ends at a random level, and those that go on weigh more.
+    """
+
+    model: Model
+    capital: float
+    strategy: Strategy | None
+    discount: float
+    horizon: float
+    paths: int
+
+    @cached_property
+    def ruin_is_certain(self) -> bool:
+        return self.horizon == math.inf and (self.strategy is not None or asset.ruin_is_certain(self.model))
+
+    @property
+    def escapes(self) -> bool:
+        """Whether a path that is never ruined grows with its asset beyond every level."""
+        return self.horizon == math.inf and asset.moves(self.model) and not self.ruin_is_certain
+
+    @property
+    def ends_in_record_lows(self) -> bool:
+        is_free = self.horizon == math.inf and self.strategy is None and not asset.moves(self.model)
+        return is_free and self.model._rates.drift >= 0
+
+    @cached_property
+    def frozen_from(self) -> float:
+        is_frozen = self.discount and self.horizon == math.inf and not self.escapes
+        return _EXACT_E_FOLDS / self.discount if is_frozen else math.inf
+
+    @property
+    def variance(self) -> float:
+        return float(self.model._market.variance) if isinstance(self.model, Paulsen) else 0.0
+
+    def end_times(self, count: int, rng: np.random.Generator) -> Array:
+        if self.frozen_from < math.inf:
+            return self.frozen_from + rng.exponential(1 / self.discount, count)
+        if self.ends_in_record_lows:
+            return np.full(count, _CLAIMS_BEFORE_LADDER / self.model._rates.intensity)
+        return np.full(count, self.horizon)
+
+    def worth(self, time: Array) -> Array:
+        """Return the present value of 1 paid at a time."""
+        return np.exp(-self.discount * np.minimum(time, self.frozen_from))
+
+    def annuity(self, start: Array, stop: Array) -> Array:
+        """Return the present value of a rate of 1 paid from start to stop."""
+        if not self.discount:
+            return stop - start
+        middle = np.clip(self.frozen_from, start, stop)
+        fall = np.expm1(-self.discount * (middle - start))
+        return self.worth(start) * (-fall / self.discount + (1 + fall) * (stop - middle))
+
+
+def spend(allowance: float, claims: int) -> float:
+    if claims > allowance:
+        raise ValueError(
+            f"paths would average more than {MAX_CLAIMS_PER_PATH:,} claims or steps, the most allowed; "
+            "give a shorter horizon or a higher discount"
+        )
+    return allowance - claims

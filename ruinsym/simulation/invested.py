@@ -1,0 +1,86 @@
+"""Paths of the invested surplus."""
+
+import math
+
+import numpy as np
+
+from ruinsym.checks import Array
+from ruinsym.models import Paulsen
+from ruinsym.ruin.asset import log_growth, tail_power
+from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend
+from ruinsym.simulation.motion import Motion
+from ruinsym.strategies import Strategy
+
+_BIAS_IN_STANDARD_ERRORS = 0.05
+
+
+def check_control(model: Paulsen, strategy: Strategy | None) -> None:
+    if strategy is not None and (model._market.variance or model._market.return_variance):
+        raise NotImplementedError(
+            f"no simulation pays dividends from a surplus with a Brownian part, got {model}; "
+            "use volatility=0 and return_volatility=0, or no strategy"
+        )
+
+
+def jump(model: Paulsen, surplus: Array, rng: np.random.Generator) -> Array:
+    """Return the surplus after a claim or a jump in the return, in proportion to their intensities."""
+    after = surplus - model._law._sample(len(surplus), rng)
+    if model._jumps is not None:
+        odds = model._market.return_intensity / model._rates.intensity
+        chosen = np.flatnonzero(rng.random(len(surplus)) * (1 + odds) < odds)
+        after[chosen] = surplus[chosen] * model._jumps.sample(len(chosen), rng)
+    return after
+
+
+def follow_invested(experiment: Experiment, ends: Array, rng: np.random.Generator, allowance: float) -> float:
+    """Fill in each path's dividends, final surplus, discount factor at ruin and weight."""
+    model, strategy, (dividends, final, factor, weight) = experiment.model, experiment.strategy, ends
+    assert isinstance(model, Paulsen)
+    motion = Motion(model, _BIAS_IN_STANDARD_ERRORS / math.sqrt(experiment.paths))
+    rate, path = model._rates.intensity + model._market.return_intensity, np.arange(len(final))
+    base, power = _roulette(model, experiment.capital) if experiment.escapes else (1e300, 1)
+    # A path goes on while its weight, which grows with its highest surplus, is below a limit of its own.
+    limit, weights = 1 / (1 - rng.random(len(path))), weight[path]
+    surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), rng)
+    rounds: float = 10 * MAX_CLAIMS_PER_PATH
+    while len(path):
+        allowance, rounds = spend(allowance, len(path)), spend(rounds, 1)
+        wait, left = rng.exponential(1 / rate, len(path)), end - time
+        step = np.minimum(np.minimum(wait, left), motion.longest(surplus))
+        moved, taken = motion.advance(surplus, step, rng)
+        if strategy is not None:
+            ceiling = strategy._ceiling(surplus)
+            arrival = time + np.minimum(motion.climb(surplus, ceiling), step)
+            income = model._rates.premium + model._market.interest * ceiling
+            dividends[path] += np.maximum(surplus - ceiling, 0) * experiment.worth(time)
+            dividends[path] += income * experiment.annuity(arrival, time + step)
+            moved = np.minimum(moved, ceiling)
+        jumping = np.flatnonzero((wait == step) & (moved >= 0))
+        moved[jumping] = jump(model, moved[jumping], rng)
+        surplus, time = moved, time + taken
+        if (high := np.flatnonzero(surplus > base)).size:
+            weights[high] = np.maximum(weights[high], (surplus[high] / base) ** power)
+        if not (going := (step < left) & (surplus >= 0) & (weights <= limit)).all():
+            done = np.flatnonzero(~going)
+            final[path[done]], weight[path[done]] = surplus[done], weights[done]
+            factor[path[done]] = (surplus[done] < 0) * experiment.worth(time[done])
+            path, surplus, time, end, limit, weights = (
+                part[going] for part in (path, surplus, time, end, limit, weights)
+            )
+    return allowance
+
+
+def _roulette(model: Paulsen, capital: float) -> tuple[float, float]:
+    """Return the level from which paths are thinned out, and the power at which their weight grows.
+
+    Any choice is unbiased. This one starts where the surplus has got clear of the claims, and lets the
+    weight grow a third as fast as ruin becomes rare, so that the standard error is itself reliable.
+    """
+    law, (premium, intensity, _) = model._law._numeric, model._rates
+    levels = max(2 * capital, law.unit) * 2.0 ** np.arange(200)
+    nodes, weights = law.tail_rule(0)
+    below = nodes < levels[:, None]
+    drift = premium + log_growth(model) * levels / 2 - intensity * (below @ weights)
+    variance = model._market.variance + 2 * intensity * (below @ (weights * nodes))
+    base = float(levels[drift * levels > 2 * variance].min(initial=levels[-1]))
+    return base, min(tail_power(model), law.tail_index, 3) / 3
