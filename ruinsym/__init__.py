@@ -9,11 +9,11 @@ from types import ModuleType
 
 from ruinsym.checks import AccuracyWarning
 from ruinsym.claims import Constant, Discrete, Erlang, Exponential, Mixture, PhaseType
-from ruinsym.dividends.bands import optimal_strategy
-from ruinsym.dividends.barrier import optimal_barrier
+from ruinsym.dividends.optimum import optimal_barrier, optimal_strategy
 from ruinsym.dividends.value import expected_dividends
 from ruinsym.dividends.verification import Verification, verify
-from ruinsym.models import CramerLundberg, Paulsen
+from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk
+from ruinsym.models.building import diffusion_approximation, pool, premium_rate
 from ruinsym.ruin.capital import required_capital
 from ruinsym.ruin.questions import (
     adjustment_coefficient,
@@ -25,7 +25,7 @@ from ruinsym.ruin.questions import (
 )
 from ruinsym.simulation.estimates import Estimate, Simulation, simulate
 from ruinsym.simulation.paths import SamplePath, sample_path
-from ruinsym.strategies import Bands, Barrier
+from ruinsym.strategies import Bands, Barrier, MovingBarrier, Threshold
 
 __version__ = "0.1.0"
 
@@ -35,22 +35,29 @@ __all__ = [
     "Barrier",
     "Constant",
     "CramerLundberg",
+    "Diffusion",
     "Discrete",
     "Erlang",
     "Estimate",
     "Exponential",
     "Mixture",
+    "MovingBarrier",
     "Paulsen",
     "PhaseType",
+    "RandomWalk",
     "SamplePath",
     "Simulation",
+    "Threshold",
     "Verification",
     "adjustment_coefficient",
+    "diffusion_approximation",
     "expected_deficit",
     "expected_dividends",
     "gerber_shiu",
     "optimal_barrier",
     "optimal_strategy",
+    "pool",
+    "premium_rate",
     "required_capital",
     "ruin_probability",
     "ruin_time_transform",

@@ -4,7 +4,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -137,3 +137,33 @@ def amounts(name: str, values: ArrayLike) -> Array:
 def shaped(values: Array, like: Array) -> Answer:
     """Return a float for a scalar question, and an array of its shape otherwise."""
     return float(values.item()) if like.ndim == 0 else values.reshape(like.shape)
+
+
+def elementwise(function: Callable[[Any], Any], points: Array) -> Array:
+    """Evaluate a user's function on an array, whether it was written for arrays or for one number."""
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(points), dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(())
+        if values.shape != points.shape:
+            try:
+                values = np.array([float(function(float(point))) for point in points.flat])
+            except OverflowError:
+                values = np.full(points.size, np.inf)
+    return values.reshape(points.shape)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def monitoring(steps: Parameter, horizon: float, is_diffusion: bool) -> int | None:
+    """Check a number of equal steps at which a diffusion is looked at."""
+    if steps is None:
+        return None
+    if horizon == math.inf or not is_diffusion:
+        raise ValueError(f"steps needs a Diffusion and a finite horizon, got {steps=} and {horizon=}")
+    return integer("steps", steps, at_least=1)

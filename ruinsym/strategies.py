@@ -1,13 +1,15 @@
 """Rules for paying dividends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ruinsym.checks import Array, Parameter, items, number, parameter
+from ruinsym.checks import Answer, Array, Parameter, amounts, elementwise, items, number, parameter, shaped
 
 TIE = 1e-12
 """Amounts that differ by less than this share of the highest limit are equal: 1.4 - 1 lands on 0.4."""
@@ -69,10 +71,75 @@ class Bands(_Banded):
         object.__setattr__(self, "levels", levels)
 
 
+@dataclass(frozen=True)
+class Threshold:
+    """Pay dividends at a constant `rate` while the surplus is above `level`, and none below."""
+
+    level: Parameter
+    rate: Parameter
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", parameter("level", self.level, at_least=0))
+        object.__setattr__(self, "rate", parameter("rate", self.rate, at_least=0))
+
+    @property
+    def _numbers(self) -> tuple[float, float]:
+        return number("level", self.level), number("rate", self.rate)
+
+
+@dataclass(frozen=True)
+class MovingBarrier:
+    """Pay out whatever exceeds ``function(t)`` at time t.
+
+    The function may be written for one float or for arrays, and may have kinks and jumps. Up to the horizon
+    its values must be finite and not negative. The strategy itself can be called with times.
+    """
+
+    function: Callable[[Any], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"function must be a function of time, got {self.function!r}")
+
+    def __call__(self, t: ArrayLike) -> Answer:
+        """Return the level of the barrier."""
+        times = amounts("t", t)
+        return shaped(self._heights(times.ravel()), times)
+
+    def _heights(self, times: Array) -> Array:
+        heights = elementwise(self.function, times)
+        if (wrong := ~((heights >= -1e-14 * np.abs(heights).max(initial=0)) & (heights < np.inf))).any():
+            raise ValueError(
+                f"function must give finite levels of at least 0, got {heights[wrong][0]:g} "
+                f"at time {times[wrong][0]:g}"
+            )
+        return np.maximum(heights, 0)
+
+
 Strategy: TypeAlias = Barrier | Bands
+"""A strategy that caps the surplus at fixed levels."""
+AnyStrategy: TypeAlias = Strategy | Threshold | MovingBarrier
+
+
+def check_any_strategy(strategy: object) -> AnyStrategy:
+    if not isinstance(strategy, AnyStrategy):
+        raise TypeError(f"strategy must be a Barrier, Bands, Threshold or MovingBarrier, got {strategy!r}")
+    return strategy
 
 
 def check_strategy(strategy: object) -> Strategy:
-    if not isinstance(strategy, Strategy):
-        raise TypeError(f"strategy must be a Barrier or Bands, got {strategy!r}")
+    if not isinstance(strategy := check_any_strategy(strategy), Strategy):
+        raise NotImplementedError(
+            f"this takes a Barrier or Bands, got {strategy}; use them, or diffusion_approximation(model)"
+        )
     return strategy
+
+
+def heights_of(strategy: AnyStrategy) -> Callable[[Array], Array] | None:
+    """Return the level of a single barrier as a function of time, and None for any other strategy."""
+    if isinstance(strategy, MovingBarrier):
+        return strategy._heights
+    if isinstance(strategy, Threshold) or len(strategy.levels) > 1:
+        return None
+    level = strategy._limits[1][0]
+    return lambda times: np.full(times.shape, level)

@@ -1,33 +1,28 @@
-"""The best strategy of all, which is a band strategy."""
+"""The best strategy in the Cramér-Lundberg model, which is a band strategy."""
 
-import math
 from functools import cache
 
 import numpy as np
 
-from ruinsym.checks import Array, number, warn_if_inaccurate
-from ruinsym.dividends.barrier import optimal_barrier
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.dividends.barrier import best_claims_barrier
+from ruinsym.models import CramerLundberg
 from ruinsym.numerics.extrema import highest_point, peaks
 from ruinsym.numerics.roots import root_between
 from ruinsym.ruin.controlled import Controlled, scale_of
-from ruinsym.ruin.questions import require_infinite
 from ruinsym.ruin.scale import Payout
 from ruinsym.strategies import Bands
 
 MAX_BANDS = 200
 
 
-def optimal_strategy(model: CramerLundberg, *, discount: float, horizon: float = math.inf) -> Bands:
-    """Return the strategy that maximises the expected dividends, for every initial capital at once.
+def best_bands(model: CramerLundberg, discount: float) -> Bands:
+    """Follow Algorithm 3.7 of Berdel's dissertation, by root finding.
 
-    This is Algorithm 3.7 of Berdel's dissertation, by root finding. It starts from the best barrier, and
-    adds a band as long as the generator of the value is positive somewhere above the last one. Where a
-    barrier is best, the result has a single level.
+    It starts from the best barrier, and adds a band as long as the generator of the value is positive
+    somewhere above the last one.
     """
-    require_infinite(horizon)
-    barrier = optimal_barrier(model, discount=discount)
-    scale = scale_of(check_model(model), number("discount", discount))
+    scale, barrier = scale_of(model, discount), best_claims_barrier(model, discount)
     payout, levels = Controlled(scale, barrier).payout(0), [barrier.level]
     while band := _next_band(payout):
         if len(levels) > 2 * MAX_BANDS:

@@ -1,41 +1,19 @@
-"""The best barrier."""
+"""The best barrier in the Cramér-Lundberg model."""
 
 import numpy as np
 
-from ruinsym.checks import Array, number
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.checks import Array
+from ruinsym.models import CramerLundberg
 from ruinsym.numerics.extrema import highest_point
 from ruinsym.ruin.controlled import scale_of
-from ruinsym.ruin.penalties import Penalty, check_penalty, whole_deficit
+from ruinsym.ruin.penalties import Penalty
 from ruinsym.ruin.scale import Scale, Solution
 from ruinsym.strategies import Barrier
 
 
-def optimal_barrier(
-    model: CramerLundberg, *, discount: float, cover_deficit: bool = False, penalty: Penalty | None = None
-) -> Barrier:
-    """Return the barrier that is best for every capital below it.
-
-    With phi the Gerber-Shiu function without dividends, the owners hold
-    ``W(x) * (1 + phi'(b)) / W'(b) - phi(x)``. The factor of W(x) is maximised over all b >= 0, so an
-    interior stationary point does not win where 0 or a later one is better.
-
-    Parameters
-    ----------
-    discount
-        The force of interest, above 0.
-    cover_deficit
-        Whether the owners pay the deficit at ruin, as Dickson and Waters propose: b° in place of b*.
-    penalty
-        What they pay at ruin instead, as a function of the deficit.
-    """
-    if not isinstance(cover_deficit, bool | np.bool_):
-        raise TypeError(f"cover_deficit must be True or False, got {cover_deficit!r}")
-    if cover_deficit and penalty is not None:
-        raise ValueError(f"give cover_deficit=True or a penalty, not both; got {penalty=}")
-    scale = scale_of(check_model(model), number("discount", discount, above=0))
-    penalty = whole_deficit if cover_deficit else penalty
-    cost = scale.gerber_shiu(scale.past(None if penalty is None else check_penalty(penalty)))
+def best_claims_barrier(model: CramerLundberg, discount: float, penalty: Penalty | None = None) -> Barrier:
+    scale = scale_of(model, discount)
+    cost = scale.gerber_shiu(scale.past(penalty))
     if np.isinf(cost(np.zeros(1), 0)).any():
         raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {model._law}")
     return Barrier(_best_level(scale, cost))

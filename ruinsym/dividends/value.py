@@ -5,23 +5,53 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, amounts, number, shaped
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.checks import Answer, amounts, flag, monitoring, number, shaped, time_limit
+from ruinsym.dividends.diffusion import diffusion_dividends
+from ruinsym.models import AnyModel, Diffusion, RandomWalk, check_model
 from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.ruin.questions import require_infinite
-from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.ruin.walk import controlled_walk
+from ruinsym.strategies import AnyStrategy, check_any_strategy, check_strategy
 
 
 def expected_dividends(
-    model: CramerLundberg, x: ArrayLike, strategy: Strategy, *, discount: float, horizon: float = math.inf
+    model: AnyModel,
+    x: ArrayLike,
+    strategy: AnyStrategy,
+    *,
+    discount: float,
+    horizon: float = math.inf,
+    liquidate: bool = False,
+    steps: int | None = None,
 ) -> Answer:
-    """Return the expected present value of the dividends paid until ruin.
+    """Return the expected present value of the dividends paid until ruin or the horizon.
 
     Below a barrier b it is ``W(x) / W'(b)``. Capital above b is paid at once; negative capital gives 0.
-    Under `Bands` the value jumps just above each lower limit, unless the limits are optimal.
+    With claims, the value under `Bands` jumps just above each lower limit, unless the limits are optimal.
+
+    Parameters
+    ----------
+    horizon
+        A finite one needs a `Diffusion`, and a `Barrier` or a `MovingBarrier`.
+    liquidate
+        Whether the surplus that is left at the horizon is paid out too.
+    steps
+        Looks for ruin and pays dividends only at 0 and after each of so many equal steps to the horizon.
     """
-    require_infinite(horizon)
-    capital, strategy = amounts("x", x), check_strategy(strategy)
-    scale = scale_of(check_model(model), number("discount", discount, at_least=0))
-    values = Controlled(scale, strategy)(np.maximum(capital.ravel(), 0))[0]
+    capital, strategy = amounts("x", x), check_any_strategy(strategy)
+    discount, horizon, liquidate = (
+        number("discount", discount, at_least=0),
+        time_limit(horizon),
+        flag("liquidate", liquidate),
+    )
+    steps, solvent = monitoring(steps, horizon, isinstance(model, Diffusion)), np.maximum(capital.ravel(), 0)
+    if isinstance(model, Diffusion):
+        values = diffusion_dividends(model, solvent, strategy, discount, horizon, liquidate, steps)
+    elif isinstance(model, RandomWalk):
+        require_infinite(horizon)
+        values = controlled_walk(model, solvent, check_strategy(strategy), discount)
+    else:
+        scale = scale_of(check_model(model), discount)
+        require_infinite(horizon)
+        values = Controlled(scale, check_strategy(strategy))(solvent)[0]
     return shaped(np.where(capital.ravel() < 0, 0, values), capital)

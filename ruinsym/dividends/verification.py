@@ -1,6 +1,6 @@
 """Checking a strategy against the Hamilton-Jacobi-Bellman equation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -8,15 +8,53 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import ACCURACY, Answer, Array, amounts, number, shaped
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.dividends.diffusion import DiffusionValue
+from ruinsym.dividends.walk import WalkValue
+from ruinsym.models import AnyModel, CramerLundberg, Diffusion, RandomWalk, check_model
 from ruinsym.numerics.extrema import Survey, highest_point, with_corners
 from ruinsym.ruin.controlled import Controlled, scale_of
-from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.strategies import (
+    AnyStrategy,
+    MovingBarrier,
+    Strategy,
+    check_any_strategy,
+    check_strategy,
+)
+
+
+class _ClaimsValue:
+    def __init__(self, model: CramerLundberg, strategy: Strategy, discount: float) -> None:
+        self._value = value = Controlled(scale_of(model, discount), strategy)
+        self.tolerance = 3 * value.scale.least_violation(value(value.upper[-1:])[0, 0])
+
+    def slope(self, capital: Array) -> Array:
+        return self._value(capital, 1)[1]
+
+    def generator(self, capital: Array) -> Array:
+        value = self._value
+        values, position = np.zeros(capital.size), value.strategy._band(capital)
+        for index in np.unique(position):
+            if (paying := (position == index) & (capital > value.upper[index])).any():
+                values[paying] = value.payout(index).generator(capital[paying] - value.upper[index])[0]
+        return values
+
+    def violations(self) -> Iterator[tuple[float, float, str]]:
+        return _violations(self._value)
 
 
 @lru_cache(maxsize=16)
-def _value_of(model: CramerLundberg, strategy: Strategy, discount: float) -> Controlled:
-    return Controlled(scale_of(model, discount), strategy)
+def _value_of(
+    model: AnyModel, strategy: AnyStrategy, discount: float
+) -> _ClaimsValue | DiffusionValue | WalkValue:
+    if isinstance(model, RandomWalk):
+        return WalkValue(model, check_strategy(strategy), discount)
+    if not isinstance(model, Diffusion):
+        return _ClaimsValue(model, check_strategy(strategy), discount)  # type: ignore[arg-type]
+    if isinstance(strategy, MovingBarrier):
+        raise NotImplementedError(
+            "verify has no horizon; compare the expected_dividends of moving barriers instead"
+        )
+    return DiffusionValue(model, strategy, discount)
 
 
 @dataclass(frozen=True)
@@ -32,50 +70,49 @@ class Verification:
     condition
         "generator" where waiting beats paying, measured as (generator - discount) V / premium; "slope"
         where paying beats waiting, as 1 - V'; or "continuity" for a jump of V, as a share of V.
+        In place of the premium a `Diffusion` has sqrt(drift² + discount volatility²), a `Threshold` its
+        rate, and a `RandomWalk` 1.
     """
 
     optimal: bool
     violation: float
     place: float
     condition: str
-    _question: tuple[CramerLundberg, Strategy, float] = field(repr=False)
-
-    @property
-    def _value(self) -> Controlled:
-        return _value_of(*self._question)
+    _question: tuple[AnyModel, AnyStrategy, float] = field(repr=False)
 
     def slope(self, x: ArrayLike) -> Answer:
-        """Return V', from the right."""
-        capital = amounts("x", x)
-        return shaped(self._value(np.maximum(capital.ravel(), 0), 1)[1] * (capital.ravel() >= 0), capital)
+        """Return V' from the right, or for a `RandomWalk` V(x) - V(x - 1)."""
+        return self._ask(_value_of(*self._question).slope, amounts("x", x))
 
     def generator(self, x: ArrayLike) -> Answer:
-        """Return (generator - discount) V, which is 0 inside the bands."""
-        capital, value = amounts("x", x), self._value
-        flat = capital.ravel()
-        values, position = np.zeros(flat.size), value.strategy._band(flat)
-        for index in np.unique(position):
-            if (paying := (position == index) & (flat > value.upper[index])).any():
-                values[paying] = value.payout(index).generator(flat[paying] - value.upper[index])[0]
-        return shaped(values, capital)
+        """Return (generator - discount) V, which is 0 wherever nothing is paid."""
+        return self._ask(_value_of(*self._question).generator, amounts("x", x))
+
+    @staticmethod
+    def _ask(function: Callable[[Array], Array], capital: Array) -> Answer:
+        return shaped(np.where(capital.ravel() < 0, 0, function(np.maximum(capital.ravel(), 0))), capital)
 
 
 def verify(
-    model: CramerLundberg, strategy: Strategy, *, discount: float, tolerance: float | None = None
+    model: AnyModel, strategy: AnyStrategy, *, discount: float, tolerance: float | None = None
 ) -> Verification:
     """Decide whether a strategy is optimal for every initial capital.
 
     The strategy is valued afresh, in a way that `optimal_strategy` does not use, and the inequalities are
     searched for their worst violation. The default tolerance is 1e-8, or 1e-4 for a law with many atoms;
-    limits that were rounded need a larger one.
+    limits that were rounded need a larger one. A `Threshold` competes with the strategies that never pay
+    faster than it does.
     """
-    question = check_model(model), check_strategy(strategy), number("discount", discount, above=0)
+    model = model if isinstance(model, Diffusion | RandomWalk) else check_model(model)
+    question = model, check_any_strategy(strategy), number("discount", discount, above=0)
     value = _value_of(*question)
-    if tolerance is None:
-        tolerance = max(ACCURACY, 3 * value.scale.least_violation(value(value.upper[-1:])[0, 0]))
-    violation, place, condition = max(_violations(value))
-    is_optimal = violation <= number("tolerance", tolerance, at_least=0)
-    return Verification(bool(is_optimal), max(float(violation), 0.0), float(place), condition, question)
+    violation, place, condition = max(value.violations())
+    allowed = (
+        max(ACCURACY, value.tolerance) if tolerance is None else number("tolerance", tolerance, at_least=0)
+    )
+    return Verification(
+        bool(violation <= allowed), max(float(violation), 0.0), float(place), condition, question
+    )
 
 
 def _violations(value: Controlled) -> Iterator[tuple[float, float, str]]:

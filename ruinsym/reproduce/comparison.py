@@ -31,6 +31,15 @@ class Comparison:
         """Return the computed value of each case."""
         return {entry.case: entry.true for entry in self.entries}
 
+    def scores(self) -> dict[Case, float]:
+        """Return by how many standard errors each simulated number exceeds the computed one."""
+        simulated = (entry for entry in self.entries if entry.stderr)
+        return {entry.case: (float(entry.printed) - entry.true) / entry.stderr for entry in simulated}
+
+    def printed(self) -> dict[Case, float]:
+        """Return the printed value of each case, for drawing."""
+        return {entry.case: float(entry.printed) for entry in self.entries}
+
     def by_own_method(self) -> "Comparison":
         """Return the table as the text's own method gives it. This view is not counted again."""
         entries = tuple(
@@ -73,6 +82,7 @@ def compare(
     cause: str | None = None,
     errata: Mapping[str, Erratum] | None = None,
     rounding: Callable[[Case], float] | None = None,
+    stderr: Callable[[Case], float] | None = None,
 ) -> Comparison:
     """Classify every number that a text prints in one item, and raise `Mismatch` if one is unexplained.
 
@@ -91,6 +101,8 @@ def compare(
         several quantities, add one to the label: "rho=0.47;b0".
     rounding
         The rounding noise of the text's own method, for numbers that are printed down into it.
+    stderr
+        The standard error of a number that the text simulated. It then has to agree to four of them.
     """
     if (own_method is None) != (cause is None):
         raise ValueError(f"give own_method and cause together, got {own_method=} and {cause=}")
@@ -103,6 +115,7 @@ def compare(
             None if own_method is None else float(own_method(case)),
             unused.pop(f"{case.label};{case.quantity}", None) or unused.pop(case.label, None),
             0 if rounding is None else rounding(case),
+            0 if stderr is None else float(stderr(case)),
         )
         for case, printed in printed_numbers(text).items()
         if case.item == item and (quantities is None or case.quantity in quantities)

@@ -15,9 +15,11 @@ _MARKS = {
     Verdict.ERRATUM: ("‡", "rgba(86,180,233,.35)"),
     Verdict.UNEXPLAINED: ("?", "rgba(213,94,0,.6)"),
 }
-_SYMBOLS = {"theta": "θ", "alpha": "α", "beta": "β", "lambda": "λ", "delta": "δ", "rho": "ρ"}
+_SYMBOLS = {"theta": "θ", "alpha": "α", "beta": "β", "lambda": "λ", "delta": "δ", "gamma": "γ", "rho": "ρ"}
 _SYMBOLS |= {"b_star": "b*", "b_circ": "b°", "rho_0": "ρ₀", "rho_1": "ρ₁", "rho_2": "ρ₂"}
 _SYMBOLS |= {"psi": "ψ", "phi": "φ", "psi_exact": "exact ψ", "y_bar": "ȳ", "sigma_p": "σ_P", "sigma_r": "σ_R"}
+_SYMBOLS |= {"initial_barrier": "b(0)", "expected_dividends": "dividends", "optimal_barrier": "best barrier"}
+_SYMBOLS |= {"relative_deviation": "deviation", "max_expected_dividends": "best value"}
 _SYMBOLS |= {"D_percent": "D in %", "rel_diff_percent": "difference in %"}
 
 
@@ -65,6 +67,10 @@ def html_table(title: str, entries: Sequence[Entry], cause: str | None) -> str:
         for name, row in cells.items()
     )
     notes = [f"<b>{escape(title)}</b>: {tally(entries)}. Each computed value stands above the printed one."]
+    if any(entry.stderr for entry in entries):
+        notes.append(
+            "A simulated number is followed by its distance from the computed one, in standard errors."
+        )
     if any(entry.verdict == Verdict.ARTEFACT for entry in entries):
         notes.append(f"† Artefact: {escape(cause or '')}")
     notes += [
@@ -82,7 +88,7 @@ def _name(name: str) -> str:
 
 
 def _describe(settings: Iterable[tuple[str, str]]) -> str:
-    return ", ".join(f"{_name(name)}&nbsp;=&nbsp;{escape(value)}" for name, value in settings)
+    return ", ".join(_name(name) + (value and f"&nbsp;=&nbsp;{escape(value)}") for name, value in settings)
 
 
 def _cell(entry: Entry | None) -> str:
@@ -90,4 +96,5 @@ def _cell(entry: Entry | None) -> str:
         return "<td></td>"
     mark, colour = _MARKS[entry.verdict]
     style = f' style="background:{colour}"' if colour else ""
-    return f"<td{style}>{rounded(entry)}<br><small>{mark}{entry.printed}</small></td>"
+    score = f" ({(float(entry.printed) - entry.true) / entry.stderr:+z.1f})" if entry.stderr else ""
+    return f"<td{style}>{rounded(entry)}<br><small>{mark}{entry.printed}{score}</small></td>"

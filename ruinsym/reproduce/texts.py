@@ -11,6 +11,7 @@ TITLES = {
     "barriers": "Barrier strategies and the Dickson-Waters modification",
     "bands": "Optimal band strategies, after J. Berdel",
     "investment": "Ruin under investment, after F. Diesch",
+    "diffusion": "Dividends in discrete time and under diffusion",
 }
 
 
@@ -37,7 +38,8 @@ class Case:
 
     @property
     def settings(self) -> dict[str, str]:
-        return dict(pair.split("=") for pair in self.label.split(";") if pair)
+        pairs = (pair.partition("=") for pair in self.label.split(";") if pair)
+        return {name: value for name, _, value in pairs}
 
     def __getitem__(self, name: str) -> Any:
         value = self.settings[name]

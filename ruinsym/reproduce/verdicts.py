@@ -31,11 +31,14 @@ class Entry:
     by_method: float | None = None
     erratum: Erratum | None = None
     rounding: float = 0
+    stderr: float = 0
 
     @property
     def verdict(self) -> Verdict:
-        is_right = agrees(self.true, self.printed)
-        is_explained = self.by_method is not None and agrees(self.by_method, self.printed, self.rounding)
+        is_right = agrees(self.true, self.printed, 4 * self.stderr)
+        is_explained = self.by_method is not None and agrees(
+            self.by_method, self.printed, self.rounding + 4 * self.stderr
+        )
         if self.erratum:
             # A declaration excuses nothing: it must be needed, and its own value must hold.
             values = [self.true] if self.by_method is None else [self.true, self.by_method]
@@ -48,6 +51,6 @@ class Entry:
         return Verdict.ARTEFACT if is_explained else Verdict.UNEXPLAINED
 
 
-def agrees(value: float, printed: str, rounding: float = 0) -> bool:
-    """Tell whether the unrounded value lies within one unit of the last printed digit."""
-    return abs(value - float(printed)) <= last_digit(printed) + rounding
+def agrees(value: float, printed: str, noise: float = 0) -> bool:
+    """Tell whether the unrounded value lies within one unit of the last printed digit, give or take noise."""
+    return abs(value - float(printed)) <= last_digit(printed) + noise

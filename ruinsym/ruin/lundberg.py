@@ -8,7 +8,7 @@ from ruinsym.models import Model, Paulsen
 from ruinsym.numerics.roots import root_between
 
 
-def _secant(model: Model, rate: float) -> float:
+def secant_of(model: Model, rate: float) -> float:
     """Return the left side over s, in a form without cancellation at small s."""
     law, (premium, intensity, drift) = model._law._numeric, model._rates
     if drift > -1e4 * premium or rate <= 0:
@@ -20,7 +20,7 @@ def _secant(model: Model, rate: float) -> float:
 
 def _excess(model: Model, discount: float, size: float, sign: int) -> float:
     """Return a function of the size of a root that is negative below it and positive above."""
-    secant = sign * _secant(model, sign * size)
+    secant = sign * secant_of(model, sign * size)
     return size * secant - discount if discount else secant
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.checks import Array, elementwise, warn_if_inaccurate
 from ruinsym.numerics.sampling import quadrature_rule
 
 Penalty: TypeAlias = Callable[[Any], Any]
@@ -26,21 +26,11 @@ def check_penalty(penalty: Penalty) -> Penalty:
 
 
 def charge(penalty: Penalty, deficits: Array) -> Array:
-    """Evaluate a penalty on an array, whether it was written for arrays or for one number."""
-    with np.errstate(all="ignore"):
-        try:
-            values = np.asarray(penalty(deficits), dtype=float)
-        except (TypeError, ValueError):
-            values = np.empty(())
-        if values.shape != deficits.shape:
-            try:
-                values = np.array([float(penalty(float(deficit))) for deficit in deficits.flat])
-            except OverflowError:
-                values = np.full(deficits.size, np.inf)
+    values = elementwise(penalty, deficits)
     if not np.isfinite(values).all():
         place = deficits.flat[np.argmin(np.isfinite(values))]
         raise ValueError(f"penalty must be finite and have a finite mean, but is not finite at {place:g}")
-    return values.reshape(deficits.shape)
+    return values
 
 
 def weighted_nodes(penalty: Penalty, density: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:

@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit, warn_if_inaccurate
 from ruinsym.claims.phases import Phases
-from ruinsym.models import CramerLundberg, Model, Paulsen, as_paulsen, check_model, simplest
+from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, as_paulsen, check_model, simplest
 from ruinsym.ruin.adaptive import Curve, adaptive_ruin
 from ruinsym.ruin.asset import ruin_is_certain
 from ruinsym.ruin.controlled import Controlled, scale_of
+from ruinsym.ruin.diffusion import Exponentials, ruin_before
 from ruinsym.ruin.invested import invested_ruin
 from ruinsym.ruin.lattice import seal
 from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
-from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.ruin.strip import effective_horizon, under_moving_barrier
+from ruinsym.ruin.walk import controlled_walk, free_walk, walk_adjustment, walk_ruin_is_certain
+from ruinsym.strategies import AnyStrategy, MovingBarrier, check_any_strategy, check_strategy, heights_of
 
 _AS_GOOD_AS_INFINITE = 1e200
 
@@ -29,41 +32,67 @@ def solvent(capital: Array) -> Array:
 def require_infinite(horizon: float) -> None:
     if time_limit(horizon) < math.inf:
         raise NotImplementedError(
-            f"no solver takes a strategy with a finite horizon; use simulate(..., horizon={horizon!r})"
+            f"no solver takes this question with a finite horizon; use simulate(..., horizon={horizon!r})"
         )
 
 
 def ruin_probability(
-    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, horizon: float = math.inf
+    model: AnyModel, x: ArrayLike, strategy: AnyStrategy | None = None, *, horizon: float = math.inf
 ) -> Answer:
     """Return the probability that the surplus falls below 0 before the horizon, starting from capital x.
 
     It is 1 for negative capital. Without a horizon it is also 1 under any strategy that caps the surplus,
     for a loading of 0 or less without investment, and for an asset whose expected log return is 0 or less.
     """
-    if strategy is not None:
-        require_infinite(horizon)
     if (horizon := time_limit(horizon)) == math.inf:
         return ruin_time_transform(model, x, strategy, discount=0)
-    return _uncontrolled(as_paulsen(model), amounts("x", x), 0, horizon)
+    capital = amounts("x", x)
+    if isinstance(model, Diffusion):
+        return _of_diffusion(model, capital, strategy, 0, horizon)
+    if isinstance(model, RandomWalk) or (strategy is not None and check_any_strategy(strategy)):
+        require_infinite(horizon)
+    return _uncontrolled(as_paulsen(model), capital, 0, horizon)
 
 
 def ruin_time_transform(
-    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+    model: AnyModel, x: ArrayLike, strategy: AnyStrategy | None = None, *, discount: float
 ) -> Answer:
     """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin."""
-    model, capital, discount = simplest(model), amounts("x", x), number("discount", discount, at_least=0)
+    capital, discount = amounts("x", x), number("discount", discount, at_least=0)
+    if isinstance(model, Diffusion):
+        return _of_diffusion(model, capital, strategy, discount, math.inf)
     capped = strategy is not None and check_strategy(strategy)._ceiling(np.zeros(1))[0] < math.inf
-    if (ruin_is_certain(model) or capped) and discount == 0:
+    if isinstance(model, RandomWalk):
+        is_certain = walk_ruin_is_certain(model, capped)
+        # Nothing tells a capital from the whole number below it, until a dividend is paid.
+        capital = capital if capped else np.floor(capital)
+    else:
+        is_certain = ruin_is_certain(model := simplest(model)) or capped
+    if is_certain and discount == 0:
         return shaped(np.ones(capital.size), capital)
     if isinstance(model, Paulsen) and strategy is None:
         return _uncontrolled(model, capital, discount, math.inf)
-    return shaped(
-        np.clip(
-            gerber_shiu(check_model(model), capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1
-        ),
-        capital,
-    )
+    values = gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit)
+    return shaped(np.clip(values, 0, 1), capital)
+
+
+def _of_diffusion(
+    model: Diffusion, capital: Array, strategy: AnyStrategy | None, discount: float, horizon: float
+) -> Answer:
+    x, strategy = solvent(capital), None if strategy is None else check_any_strategy(strategy)
+    if horizon == math.inf and not isinstance(strategy, MovingBarrier):
+        values = Exponentials(model, discount).value(strategy, x, is_ruin=True)
+    elif not horizon or not len(x):
+        values = 0 * x
+    elif strategy is None:
+        values = ruin_before(model, x, horizon)
+    elif heights := heights_of(strategy):
+        values = under_moving_barrier(
+            model, x, heights, discount, effective_horizon(discount, horizon), is_ruin=True
+        )
+    else:
+        raise NotImplementedError(f"no solver takes a finite horizon for {strategy}; use simulate")
+    return shaped(np.where(x > 0, values.clip(0, 1), 1), capital)
 
 
 def _uncontrolled(model: Paulsen, capital: Array, discount: float, horizon: float) -> Answer:
@@ -84,16 +113,16 @@ def ruin_curve(model: Paulsen, discount: float, horizon: float, wanted: Callable
 
 
 def expected_deficit(
-    model: CramerLundberg, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+    model: AnyModel, x: ArrayLike, strategy: AnyStrategy | None = None, *, discount: float
 ) -> Answer:
     """Return the expected present value of the amount that is missing at ruin."""
     return gerber_shiu(model, x, strategy, discount=discount, penalty=whole_deficit)
 
 
 def gerber_shiu(
-    model: CramerLundberg,
+    model: AnyModel,
     x: ArrayLike,
-    strategy: Strategy | None = None,
+    strategy: AnyStrategy | None = None,
     *,
     discount: float,
     penalty: Penalty,
@@ -104,39 +133,63 @@ def gerber_shiu(
     Negative capital is ruin at once, and gives ``penalty(-x)``.
     """
     capital, penalty = amounts("x", x), check_penalty(penalty)
-    scale = scale_of(check_model(model), number("discount", discount, at_least=0))
-    if strategy is None:
-        values = scale.gerber_shiu(scale.past(penalty))(solvent(capital), 0)[0]
+    discount, start = number("discount", discount, at_least=0), solvent(capital)
+    if isinstance(model, Diffusion):
+        values = charge(penalty, np.zeros(1)) * _of_diffusion(model, start, strategy, discount, math.inf)
+    elif isinstance(model, RandomWalk) and strategy is None:
+        values = free_walk(model, start, discount, penalty)
+    elif isinstance(model, RandomWalk):
+        values = controlled_walk(model, start, check_strategy(strategy), discount, penalty)
+    elif strategy is None:
+        scale = scale_of(check_model(model), discount)
+        values = scale.gerber_shiu(scale.past(penalty))(start, 0)[0]
     else:
-        values = Controlled(scale, check_strategy(strategy), penalty)(solvent(capital))[0]
+        values = Controlled(scale_of(check_model(model), discount), check_strategy(strategy), penalty)(start)[
+            0
+        ]
     if (ruined := capital.ravel() < 0).any():
         values[ruined] = charge(penalty, -capital.ravel()[ruined])
     return shaped(values, capital)
 
 
-def scale_function(model: CramerLundberg, x: ArrayLike, *, discount: float, derivative: int = 0) -> Answer:
+def scale_function(model: AnyModel, x: ArrayLike, *, discount: float, derivative: int = 0) -> Answer:
     """Return the scale function W, or a derivative from the right.
 
     W is 0 below 0, starts at ``1 / premium``, and solves
     ``premium * W'(x) + intensity * E[W(x - Y)] = (intensity + discount) * W(x)``.
+    For a `Diffusion` it starts at 0 with the slope ``2 / volatility**2``.
     It grows exponentially, and is ``inf`` where it exceeds the range of a float.
     """
     capital, order = amounts("x", x), integer("derivative", derivative, at_least=0)
-    scale = scale_of(check_model(model), number("discount", discount, at_least=0))
-    if order == 2 and scale.law.has_many_atoms:
-        warn_if_inaccurate(1e-2, "W'' jumps at every sum of two of the claims' many values", 1e-4)
+    discount, start = number("discount", discount, at_least=0), solvent(capital)
+    if isinstance(model, Diffusion):
+        forms = Exponentials(model, discount)
+        growth, damped = forms.growth, 2 / forms.variance * forms.damped(start, order)
+    else:
+        scale = scale_of(check_model(model), discount)
+        if order == 2 and scale.law.has_many_atoms:
+            warn_if_inaccurate(1e-2, "W'' jumps at every sum of two of the claims' many values", 1e-4)
+        growth, damped = scale.growth, scale.damped(start, order)[order]
     with np.errstate(over="ignore"):
-        half_growth = np.exp(scale.growth * solvent(capital) / 2)
-        values = scale.damped(solvent(capital), order)[order] * half_growth * half_growth
+        half_growth = np.exp(growth * start / 2)
+        values = damped * half_growth * half_growth
     return shaped(np.where(capital.ravel() < 0, 0, values), capital)
 
 
-def adjustment_coefficient(model: Model) -> float:
+def adjustment_coefficient(model: AnyModel) -> float:
     """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
 
     The probability of ruin from capital x is at most ``exp(-R x)``. A `Paulsen` without investment adds
     ``(volatility * R)**2 / 2`` on the left.
     """
+    if isinstance(model, RandomWalk):
+        return walk_adjustment(model)
+    if isinstance(model, Diffusion):
+        if not (rate := Exponentials(model, 0).decay):
+            raise ValueError(
+                f"model has no adjustment coefficient: its drift must be above 0, got {model.drift}"
+            )
+        return rate
     model = simplest(model)
     if isinstance(model, Paulsen) and model._is_invested:
         raise ValueError(

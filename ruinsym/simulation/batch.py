@@ -36,6 +36,8 @@ def run_batch(
             final = _after_record_lows(experiment, final, rng, allowance)
         if not experiment.discount:
             factor = final < 0
+    if experiment.liquidate and experiment.horizon < math.inf:
+        dividends += np.maximum(final, 0) * math.exp(-experiment.discount * experiment.horizon)
     ruined = experiment.ruin_is_certain | (final < 0)
     return np.array([dividends, ruined, factor * np.maximum(-final, 0), factor]) * weight
 

@@ -1,6 +1,7 @@
 """Monte Carlo estimates with standard errors."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -8,12 +9,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit
-from ruinsym.models import Model, Paulsen, simplest
+from ruinsym.checks import Answer, Array, amounts, flag, integer, monitoring, number, shaped, time_limit
+from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
 from ruinsym.simulation.batch import check_length, run_batch
+from ruinsym.simulation.brownian import BrownianRun
 from ruinsym.simulation.experiment import Experiment
 from ruinsym.simulation.invested import check_control
-from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.simulation.walk import WalkRun
+from ruinsym.strategies import AnyStrategy, check_any_strategy, check_strategy
 
 _BATCH = 2**15
 
@@ -55,12 +58,14 @@ class Simulation:
 
 
 def simulate(
-    model: Model,
+    model: AnyModel,
     x: ArrayLike,
-    strategy: Strategy | None = None,
+    strategy: AnyStrategy | None = None,
     *,
     discount: float = 0,
     horizon: float = math.inf,
+    liquidate: bool = False,
+    steps: int | None = None,
     paths: int,
     sequence: str = "random",
     seed: int | None = None,
@@ -68,7 +73,7 @@ def simulate(
 ) -> Simulation:
     """Estimate dividends, ruin and deficit from paths that are exact between claims.
 
-    The estimates are unbiased, also for an infinite horizon. Only an invested surplus with a Brownian part
+    The estimates are unbiased, also for an infinite horizon. Only a Brownian part
     needs time steps; they shrink as the paths grow, to keep their bias near a twentieth of a standard error
     or below. Runs whose paths would average more than 100,000 claims or steps are refused.
 
@@ -76,6 +81,8 @@ def simulate(
     ----------
     x
         The initial capital. The entries of an array are simulated one after another, from the same seed.
+    liquidate, steps
+        As for `expected_dividends`. Without `steps` a diffusion is watched without interruption.
     paths
         The number of paths, at least 2. They run in batches, so memory does not grow with it.
     sequence
@@ -90,19 +97,16 @@ def simulate(
         raise NotImplementedError(f"no simulation takes sequence={sequence!r}; use sequence='random'")
     if sequence != "random":
         raise ValueError(f"sequence must be 'random', got {sequence!r}")
-    strategy = None if strategy is None else check_strategy(strategy)
-    if isinstance(model := simplest(model), Paulsen):
-        check_control(model, strategy)
-    settings = strategy, number("discount", discount, at_least=0), time_limit(horizon)
+    discount, horizon = number("discount", discount, at_least=0), time_limit(horizon)
+    settings = discount, horizon, paths, flag("liquidate", liquidate)
+    steps = monitoring(steps, horizon, isinstance(model, Diffusion))
     counts = [min(_BATCH, paths - done) for done in range(0, paths, _BATCH)]
     root = np.random.SeedSequence(None if seed is None else integer("seed", seed, at_least=0))
     seeds = root.spawn(len(counts))
 
     means, errors = np.empty((2, 4, capital.size))
     for index, start in enumerate(capital.flat):
-        experiment = Experiment(model, number("x", start), *settings, paths)
-        check_length(experiment)
-        summarise = partial(_summarise, experiment)
+        summarise = partial(_summarise, _runner(model, number("x", start), strategy, settings, steps))
         batches = executor.map(summarise, counts, seeds) if executor else map(summarise, counts, seeds)
         centres, squares = np.array(list(batches)).transpose(1, 0, 2)
         means[:, index] = mean = np.average(centres, axis=0, weights=counts)
@@ -112,6 +116,29 @@ def simulate(
     return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in pairs))
 
 
-def _summarise(experiment: Experiment, count: int, seed: np.random.SeedSequence) -> Array:
-    outcomes = run_batch(experiment, count, seed)
+def _runner(
+    model: AnyModel,
+    capital: float,
+    strategy: AnyStrategy | None,
+    settings: tuple[float, float, int, bool],
+    steps: int | None,
+) -> Callable[[int, np.random.SeedSequence], Array]:
+    """Return what turns a count and a seed into the outcomes of a batch."""
+    if isinstance(model, Diffusion):
+        return BrownianRun(
+            model, capital, None if strategy is None else check_any_strategy(strategy), *settings, steps
+        )
+    strategy = None if strategy is None else check_strategy(strategy)
+    if isinstance(model, RandomWalk):
+        return WalkRun(model, capital, strategy, *settings)
+    if isinstance(model := simplest(model), Paulsen):
+        check_control(model, strategy)
+    check_length(experiment := Experiment(model, capital, strategy, *settings))
+    return partial(run_batch, experiment)
+
+
+def _summarise(
+    run: Callable[[int, np.random.SeedSequence], Array], count: int, seed: np.random.SeedSequence
+) -> Array:
+    outcomes = run(count, seed)
     return np.array([outcomes.mean(axis=1), outcomes.var(axis=1) * count])

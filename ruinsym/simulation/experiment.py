@@ -12,8 +12,9 @@ from ruinsym.ruin import asset
 from ruinsym.strategies import Strategy
 
 MAX_CLAIMS_PER_PATH = 100_000
-_EXACT_E_FOLDS = 4.0
+EXACT_E_FOLDS = 4.0
 _CLAIMS_BEFORE_LADDER = 100
+_BIAS_IN_STANDARD_ERRORS = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Experiment:
     discount: float
     horizon: float
     paths: int
+    liquidate: bool = False
 
     @cached_property
     def ruin_is_certain(self) -> bool:
@@ -50,7 +52,7 @@ class Experiment:
     @cached_property
     def frozen_from(self) -> float:
         is_frozen = self.discount and self.horizon == math.inf and not self.escapes
-        return _EXACT_E_FOLDS / self.discount if is_frozen else math.inf
+        return EXACT_E_FOLDS / self.discount if is_frozen else math.inf
 
     @property
     def variance(self) -> float:
@@ -74,6 +76,11 @@ class Experiment:
         middle = np.clip(self.frozen_from, start, stop)
         fall = np.expm1(-self.discount * (middle - start))
         return self.worth(start) * (-fall / self.discount + (1 + fall) * (stop - middle))
+
+
+def tolerance_for(paths: int) -> float:
+    """Return the relative bias that time steps may leave."""
+    return _BIAS_IN_STANDARD_ERRORS / math.sqrt(paths)
 
 
 def spend(allowance: float, claims: int) -> float:

@@ -1,17 +1,13 @@
 """Paths of the invested surplus."""
 
-import math
-
 import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Paulsen
 from ruinsym.ruin.asset import log_growth, tail_power
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend
+from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend, tolerance_for
 from ruinsym.simulation.motion import Motion
 from ruinsym.strategies import Strategy
-
-_BIAS_IN_STANDARD_ERRORS = 0.05
 
 
 def check_control(model: Paulsen, strategy: Strategy | None) -> None:
@@ -36,7 +32,7 @@ def follow_invested(experiment: Experiment, ends: Array, rng: np.random.Generato
     """Fill in each path's dividends, final surplus, discount factor at ruin and weight."""
     model, strategy, (dividends, final, factor, weight) = experiment.model, experiment.strategy, ends
     assert isinstance(model, Paulsen)
-    motion = Motion(model, _BIAS_IN_STANDARD_ERRORS / math.sqrt(experiment.paths))
+    motion = Motion(model, tolerance_for(experiment.paths))
     rate, path = model._rates.intensity + model._market.return_intensity, np.arange(len(final))
     base, power = _roulette(model, experiment.capital) if experiment.escapes else (1e300, 1)
     # A path goes on while its weight, which grows with its highest surplus, is below a limit of its own.

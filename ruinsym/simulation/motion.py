@@ -19,6 +19,20 @@ TOUCHED = -1e-300
 _RICHEST = 1e250
 
 
+def passages(
+    start: Array, stop: Array, variance: Array | float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return which Brownian bridges touch 0, and after what share of their time."""
+    variance = np.broadcast_to(variance, start.shape)
+    with np.errstate(over="ignore"):
+        touched = np.flatnonzero(2 * start * stop < variance * rng.standard_exponential(len(start)))
+    variance = variance[touched]
+    start = np.maximum(start[touched], 1e-20 * np.sqrt(variance))
+    # Time before the passage over time after it is inverse Gaussian.
+    odds = rng.wald(start / np.maximum(np.abs(stop[touched]), 1e-8 * start), start**2 / variance)
+    return touched, odds / (1 + odds)
+
+
 class Motion:
     """Steps whose relative bias stays below `tolerance`.
 
@@ -58,15 +72,9 @@ class Motion:
         if variance:
             clock = variance * step * exprel(2 * fall) * np.exp(2 * area + spread / 6)
             discounted += np.sqrt(clock) * rng.standard_normal(len(step))
-            with np.errstate(over="ignore"):
-                touched = np.flatnonzero(
-                    2 * surplus * discounted < clock * rng.standard_exponential(len(step))
-                )
-            start, stop = np.maximum(surplus[touched], 1e-20 * np.sqrt(clock[touched])), discounted[touched]
-            # Time before the passage over time after it is inverse Gaussian.
-            odds = rng.wald(start / np.maximum(np.abs(stop), 1e-8 * start), start**2 / clock[touched])
+            touched, share = passages(surplus, discounted, clock, rng)
             step = step.copy()
-            step[touched] *= odds / (1 + odds)
+            step[touched] *= share
         moved = np.minimum(discounted * np.exp(-fall), _RICHEST)
         moved[touched] = TOUCHED
         return moved, step

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinsym.checks import Array, number
-from ruinsym.models import Model, Paulsen, simplest
+from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
 from ruinsym.simulation.invested import check_control, jump
-from ruinsym.simulation.motion import Motion
-from ruinsym.strategies import Strategy, check_strategy
+from ruinsym.simulation.motion import TOUCHED, Motion
+from ruinsym.strategies import (
+    AnyStrategy,
+    MovingBarrier,
+    Strategy,
+    Threshold,
+    check_any_strategy,
+    check_strategy,
+)
 
 _GRID = 2000
 
@@ -35,17 +42,22 @@ class SamplePath:
 
 
 def sample_path(
-    model: Model,
+    model: AnyModel,
     x: float,
-    strategy: Strategy | None = None,
+    strategy: AnyStrategy | None = None,
     *,
     horizon: float,
     seed: int | None = None,
 ) -> SamplePath:
     """Follow one path until ruin or the horizon. One seed gives the same claims under every strategy.
 
-    An invested surplus is also recorded at 2,000 equally spaced times.
+    An invested surplus and a diffusion are recorded at 2,000 equally spaced times.
     """
+    if isinstance(model, Diffusion | RandomWalk):
+        control = None if strategy is None else check_any_strategy(strategy)
+        return _stepped_path(
+            model, number("x", x), control, number("horizon", horizon, above=0), np.random.default_rng(seed)
+        )
     model = simplest(model)
     premium, intensity, _ = model._rates
     if isinstance(model, Paulsen):
@@ -107,3 +119,43 @@ def _invested_path(
             corners.append((time, surplus[0], paid))
     times, surpluses, dividends = np.array(corners).T
     return SamplePath(times, surpluses, dividends, time if surplus[0] < 0 else np.inf)
+
+
+def _stepped_path(
+    model: Diffusion | RandomWalk,
+    surplus: float,
+    strategy: AnyStrategy | None,
+    horizon: float,
+    rng: np.random.Generator,
+) -> SamplePath:
+    if is_walk := isinstance(model, RandomWalk):
+        if horizon > MAX_CLAIMS_PER_PATH:
+            raise ValueError(f"horizon must be at most {MAX_CLAIMS_PER_PATH:,} periods, got {horizon:g}")
+        strategy = None if strategy is None else check_strategy(strategy)
+        grid = np.arange(int(horizon) + 1.0)
+        gains = rng.choice(model._law[0], len(grid) - 1, p=model._law[1])
+    else:
+        grid, (drift, variance) = np.linspace(0, horizon, _GRID + 1), model._numbers
+        gains = rng.normal(drift * grid[1], np.sqrt(variance * grid[1]), _GRID)
+    corners, paid = [], 0.0
+    for time, gain in zip(grid, np.append(0, gains), strict=True):
+        surplus, dividend = surplus + gain, 0.0
+        if isinstance(strategy, Threshold):
+            dividend = (time > 0 and surplus - gain > strategy.level) * strategy._numbers[1] * grid[1]
+        elif strategy is not None:
+            level = (
+                strategy(time)
+                if isinstance(strategy, MovingBarrier)
+                else strategy._ceiling(np.array([surplus]))[0]
+            )
+            dividend = max(surplus - float(level), 0)
+        if dividend and (is_walk or not time):
+            corners.append((time, surplus, paid))
+        surplus, paid = surplus - dividend, paid + dividend
+        if not is_walk and surplus <= 0:
+            surplus = TOUCHED if time else min(surplus, TOUCHED)
+        corners.append((time, surplus, paid))
+        if surplus < 0:
+            break
+    times, surpluses, dividends = np.array(corners).T
+    return SamplePath(times, surpluses, dividends, time if surplus < 0 else np.inf)

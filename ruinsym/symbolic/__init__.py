@@ -7,6 +7,7 @@ that they stand for, so that every result is exact.
 from ruinsym.symbolic.claims import density, laplace_transform
 from ruinsym.symbolic.constant import method_of_steps, region_boundaries
 from ruinsym.symbolic.derivation import Derivation, Step
+from ruinsym.symbolic.diffusion import hjb_equation, optimal_threshold, optimal_value, threshold_limit
 from ruinsym.symbolic.equations import (
     characteristic_polynomial,
     differential_equation,
@@ -44,11 +45,14 @@ __all__ = [
     "expected_dividends",
     "generator",
     "gerber_shiu",
+    "hjb_equation",
     "integro_differential_equation",
     "kummer_equation",
     "laplace_transform",
     "method_of_steps",
     "optimal_barrier",
+    "optimal_threshold",
+    "optimal_value",
     "paying_system",
     "positive_barrier_condition",
     "quadrature_weights",
@@ -57,6 +61,7 @@ __all__ = [
     "ruin_time_transform",
     "scale_function",
     "taylor_start",
+    "threshold_limit",
     "volterra_equation",
     "waiting_system",
 ]

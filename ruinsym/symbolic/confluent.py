@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ruinsym.symbolic.derivation import Step, step
+from ruinsym.symbolic.derivation import Step, equalities, step
 from ruinsym.symbolic.equations import Equation
 from ruinsym.symbolic.modes import letter
 from ruinsym.symbolic.special import CylinderD, CylinderTail, KummerU
@@ -54,10 +54,6 @@ def _ode(equation: Equation) -> Ode:
             f"got {equation.dynamics.model}; use the numeric function"
         )
     return Ode(equation.x, tuple(equation.characteristic.all_coeffs()[::-1]))
-
-
-def _equalities(caption: str, pairs: dict[sp.Expr, sp.Expr]) -> Step:
-    return Step(caption, sp.Tuple(*(sp.Eq(*pair, evaluate=False) for pair in pairs.items())))
 
 
 def _root(expression: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
@@ -196,7 +192,7 @@ def _without_growth(equation: Equation) -> tuple[Ode, sp.Expr, sp.Expr, tuple[St
     rate = _root(of_slope.rewritten(z, z, sp.exp(-trial * z)).coefficients[0].diff(z), trial)
     centre = _root(of_slope.rewritten(z, z, sp.exp(-rate * z)).coefficients[1], z)
     plain = of_slope.rewritten(z, z + centre, sp.exp(-rate * z), lead=of_slope.coefficients[-1])
-    change = _equalities(
+    change = equalities(
         "The function itself is absent. From its slope, split off the exponential that makes the last "
         "coefficient constant, and centre the variable:",
         {equation.unknown(x).diff(x): sp.exp(-rate * z) * sp.Function("g")(z), z: x - centre},
@@ -239,14 +235,14 @@ def perturbed(equation: Equation) -> tuple[sp.Expr, tuple[Step, ...], dict[sp.Sy
             sp.Function("g")(z),
             sp.exp(-(w**2) / 4) * sp.Function("D")(w),
         ),
-        _equalities("Here, and for later:", {w: s * z} | letters),
+        equalities("Here, and for later:", {w: s * z} | letters),
         weber.step("This is Weber's equation. D of order nu at w and at -w solve it on the whole line:", "D"),
-        _equalities(
+        equalities(
             "Both slopes are integrable, so two solutions vanish far out:",
             {(t := tail.func(*tail.args[:3], w)): t.rewrite(sp.Integral) for tail in tails},
         ),
         _condition_step(equation),
-        _equalities(
+        equalities(
             "The Brownian motion ruins at once from 0, so the value there is 1, "
             "and that condition asks for the weights:",
             dict(zip(weights, values, strict=True)),

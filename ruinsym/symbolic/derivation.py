@@ -1,5 +1,6 @@
 """A formula together with the way to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,10 @@ class Step(NamedTuple):
 
 def step(caption: str, left: sp.Basic, right: sp.Basic = sp.S.Zero) -> Step:
     return Step(caption, sp.Eq(left, right, evaluate=False))
+
+
+def equalities(caption: str, pairs: Mapping[sp.Expr, sp.Expr]) -> Step:
+    return Step(caption, sp.Tuple(*(sp.Eq(*pair, evaluate=False) for pair in pairs.items())))
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,10 +6,11 @@ from functools import cached_property
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact
-from ruinsym.models import Model, simplest
+from ruinsym.models import Diffusion, Model, simplest
 from ruinsym.ruin.penalties import Penalty, check_penalty
 from ruinsym.symbolic.claims import Density, exact_law, expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.diffusion import Brownian
 from ruinsym.symbolic.invested import Dynamics, check_symbol, symbols_of
 from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
 
@@ -215,12 +216,16 @@ def differential_equation(
     return Derivation(equation.characteristic_in(lambda order: function.diff(x, order)), equation.ode_steps())
 
 
-def characteristic_polynomial(model: Model, xi: Parameter, *, discount: Parameter) -> Derivation:
+def characteristic_polynomial(model: Model | Diffusion, xi: Parameter, *, discount: Parameter) -> Derivation:
     """Derive the polynomial whose roots are the rates of the exponential solutions.
 
     It is Lundberg's equation times the monic denominator of the claims' Laplace transform.
     """
     xi = expression("xi", xi)
+    if isinstance(model, Diffusion):
+        brownian = Brownian(model, 0, discount, xi)
+        last = step("An exponential solves this if its rate is a root of:", brownian.polynomial(xi))
+        return Derivation(last.equation.lhs, (brownian.below("f")[2][0], last))
     equation = Equation(model, discount, capital_symbol(model, discount, xi), others=xi)
     if equation.dynamics.model._is_invested:
         raise ValueError(

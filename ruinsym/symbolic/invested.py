@@ -9,9 +9,10 @@ from ruinsym.checks import Parameter, exact, integer
 from ruinsym.claims import Constant
 from ruinsym.claims.law import Law
 from ruinsym.claims.returns import ReturnJumps
-from ruinsym.models import Model, Paulsen, as_paulsen
+from ruinsym.models import Diffusion, Model, Paulsen, as_paulsen
 from ruinsym.symbolic.claims import Density, ExactLaw, exact_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.diffusion import Brownian
 from ruinsym.symbolic.modes import letter
 
 
@@ -92,12 +93,15 @@ def _expectation(jumps: ReturnJumps, term: sp.Expr, jump: sp.Symbol) -> sp.Expr:
     return sp.Integral(term * sp.Function("p_R")(jump), (jump, -1, sp.oo))
 
 
-def generator(model: Model, function: sp.Expr, x: sp.Symbol) -> Derivation:
+def generator(model: Model | Diffusion, function: sp.Expr, x: sp.Symbol) -> Derivation:
     """Apply the generator of the surplus to a function on the whole line, by Itô's formula (Satz 4.1).
 
     Densities that have no formula appear as p for the claims and p_R for the jumps in the return.
     """
     function = exact(function)
+    if isinstance(model, Diffusion):
+        result = Brownian(model, check_symbol("x", x), 0).apply(function)
+        return Derivation(result, (step("Itô's formula gives:", sp.Symbol("A"), result),))
     dynamics = Dynamics(model, x, function)
     parts = {
         "A_c": (

@@ -3,9 +3,10 @@
 import sympy as sp
 
 from ruinsym.checks import Parameter
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.models import CramerLundberg, Diffusion, check_model
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.diffusion import smooth_fit
 from ruinsym.symbolic.equations import Equation, capital_symbol
 from ruinsym.symbolic.modes import letter, tidy
 from ruinsym.symbolic.solutions import equation_for, two_solutions
@@ -69,8 +70,10 @@ def positive_barrier_condition(model: CramerLundberg, *, discount: Parameter) ->
     return Derivation(condition, steps)
 
 
-def optimal_barrier(model: CramerLundberg, *, discount: Parameter) -> Derivation:
-    """Derive b* for exponential claims, the only law for which it is explicit. It is cut off at 0."""
+def optimal_barrier(model: CramerLundberg | Diffusion, *, discount: Parameter) -> Derivation:
+    """Derive b* for a diffusion, or for exponential claims; no other is explicit. It is cut off at 0."""
+    if isinstance(model, Diffusion):
+        return smooth_fit(model, 0, discount, None)[0]
     equation = _dividend_equation(model, discount)
     if equation.characteristic.degree() != 2:
         raise NotImplementedError(

@@ -6,10 +6,19 @@ import sympy as sp
 
 from ruinsym.checks import Parameter, exact
 from ruinsym.claims import Constant
-from ruinsym.models import CramerLundberg, Model, Paulsen, check_model, simplest
+from ruinsym.models import (
+    AnyModel,
+    CramerLundberg,
+    Diffusion,
+    Model,
+    Paulsen,
+    RandomWalk,
+    check_model,
+    simplest,
+)
 from ruinsym.ruin.penalties import Penalty
-from ruinsym.strategies import Strategy, check_strategy
-from ruinsym.symbolic import confluent
+from ruinsym.strategies import AnyStrategy, Strategy, check_strategy
+from ruinsym.symbolic import confluent, diffusion, walk
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.constant import constant_scale_function
 from ruinsym.symbolic.derivation import Derivation, Step, step
@@ -42,7 +51,7 @@ def two_solutions(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     return free, forced, common
 
 
-def _level(strategy: Strategy) -> sp.Expr:
+def _level(strategy: AnyStrategy) -> sp.Expr:
     level, *others = check_strategy(strategy).levels
     if others:
         raise NotImplementedError(
@@ -125,7 +134,7 @@ def _penalty(
     name: str,
     model: Model,
     x: Parameter,
-    strategy: Strategy | None,
+    strategy: AnyStrategy | None,
     discount: Parameter,
     penalty: Penalty,
 ) -> Derivation:
@@ -141,11 +150,13 @@ def _penalty(
     return _under_barrier(equation, x, levels[0], 0) if levels else _without_dividends(equation, x)
 
 
-def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = None) -> Derivation:
+def ruin_probability(model: AnyModel, x: Parameter, strategy: AnyStrategy | None = None) -> Derivation:
     """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive.
 
     A `Paulsen` may have volatility; with interest as well its claims must be exponential.
     """
+    if isinstance(model, Diffusion | RandomWalk):
+        return ruin_time_transform(model, x, strategy, discount=0)
     if strategy is not None:
         check_strategy(strategy)
         return _at_once("A capped surplus is ruined sooner or later:", "psi", expression("x", x), 1)
@@ -161,9 +172,17 @@ def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = Non
 
 
 def ruin_time_transform(
-    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+    model: AnyModel, x: Parameter, strategy: AnyStrategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive E[exp(-discount * ruin time)]. With a barrier, a symbolic x is taken to lie below it."""
+    if isinstance(model, RandomWalk):
+        return walk.walk_ruin(model, x, None if strategy is None else _level(strategy), discount)
+    if isinstance(model, Diffusion):
+        if expression("x", x).is_negative:
+            return _at_once("Negative capital is ruin at once:", "L", exact(x), 1)
+        if strategy is None:
+            return diffusion.uncontrolled(model, x, discount)
+        return diffusion.controlled(model, x, strategy, discount, paid=False)
     return _penalty("L", model, x, strategy, discount, lambda deficit: 1)
 
 
@@ -187,9 +206,18 @@ def gerber_shiu(
 
 
 def expected_dividends(
-    model: CramerLundberg, x: Parameter, strategy: Strategy, *, discount: Parameter
+    model: AnyModel, x: Parameter, strategy: AnyStrategy, *, discount: Parameter
 ) -> Derivation:
-    """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier."""
+    """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier.
+
+    For a `Diffusion` the strategy may be a `Threshold` too, and the result has a piece for each side.
+    """
+    if isinstance(model, RandomWalk):
+        return walk.walk_dividends(model, x, _level(strategy), discount)
+    if isinstance(model, Diffusion):
+        if expression("x", x).is_negative:
+            return _at_once("Negative capital is ruin at once:", "V", exact(x), 0)
+        return diffusion.controlled(model, x, strategy, discount, paid=True)
     model, x, level = check_model(model), expression("x", x), _level(strategy)
     equation = equation_for(model, x, discount, "V", None, level)
     if x.is_negative:

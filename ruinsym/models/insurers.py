@@ -1,10 +1,10 @@
-"""Models of an insurer's surplus. They are values; every question about one is a function."""
+"""Models with a premium and compound Poisson claims."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 from ruinsym.checks import Parameter, exact, has_symbols, is_sympy, parameter
 from ruinsym.claims.continuous import as_law
@@ -212,33 +212,3 @@ class Paulsen(Insurer):
     @property
     def _is_invested(self) -> bool:
         return any(value != 0 for value in (self.interest, self.return_volatility, self.return_intensity))
-
-
-Model: TypeAlias = CramerLundberg | Paulsen
-
-
-def simplest(model: object) -> Model:
-    """Check a model, and return one without volatility and investment as the `CramerLundberg` it is."""
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a CramerLundberg or a Paulsen, got {model!r}")
-    if isinstance(model, Paulsen) and model.volatility == 0 and not model._is_invested:
-        return CramerLundberg(claims=model.claims, intensity=model.intensity, **model._price())
-    return model
-
-
-def as_paulsen(model: object) -> Paulsen:
-    model = simplest(model)
-    if isinstance(model, Paulsen):
-        return model
-    return Paulsen(claims=model.claims, intensity=model.intensity, **model._price())
-
-
-def check_model(model: object) -> CramerLundberg:
-    """Check a model for a question that only `CramerLundberg` answers."""
-    model = simplest(model)
-    if isinstance(model, Paulsen):
-        raise NotImplementedError(
-            f"no solver answers this question for {model}; ruin_probability, ruin_time_transform and "
-            "required_capital cover it without a strategy, and simulate estimates dividends and the deficit"
-        )
-    return model
