@@ -15,8 +15,8 @@ from scipy.linalg.lapack import dgesv
 
 from ruinsym.checks import Array
 from ruinsym.models import Diffusion
+from ruinsym.numerics.elements import collocation
 from ruinsym.numerics.roots import root_between
-from ruinsym.ruin.strip import collocation
 
 _DEGREE, _STEP, _FIRST = 40, 0.04, 1e-8
 _BACKWARD = ((1, -1), (3 / 2, -2, 1 / 2), (11 / 6, -3, 3 / 2, -1 / 3))

@@ -28,7 +28,7 @@ def simulated():
 
 def reference():
     """The exact scheme at three step counts, extrapolated in the square root of the step."""
-    return np.array([1 / 3, -2, 8 / 3]) @ [table(steps=steps) for steps in (2500, 10_000, 40_000)]
+    return np.array([1 / 3, -2, 8 / 3]) @ [table(steps=steps) for steps in (5000, 20_000, 80_000)]
 
 
 if __name__ == "__main__":
@@ -36,8 +36,7 @@ if __name__ == "__main__":
     baseline, estimates = timed(simulated, repeats=1)
     print(f"PDE {seconds:.2f} s, simulation {baseline:.0f} s: {baseline / seconds:.0f} times as long")
     truth = reference()
-    print(
-        f"largest error: PDE {np.abs(solved - truth).max():.0e}, simulation {np.abs(estimates - truth).max():.0e}"
-    )
+    errors = np.abs([solved - truth, estimates - truth]).max(axis=1)
+    print(f"largest distance from the reference: PDE {errors[0]:.0e}, simulation {errors[1]:.0e}")
     print(f"exact scheme with 10,000 steps: {timed(lambda: table(steps=10_000), repeats=1)[0]:.0f} s")
     print(f"free boundary: {timed(lambda: rs.optimal_strategy(MODEL, **SETTINGS))[0]:.2f} s")

@@ -242,3 +242,10 @@ def test_edges_of_the_horizon():
 def test_bad_questions_say_what_is_wrong(question, error, words):
     with pytest.raises(error, match=words):
         question()
+
+
+def test_a_barrier_thousands_of_times_higher_than_the_layer_at_zero():
+    # The surplus rises almost surely, meets the line at t = 0.5, and is then paid at a rate of 11.
+    steady, line = rs.Diffusion(drift=5, volatility=0.05), rs.MovingBarrier(lambda t: 6 - 6 * t)
+    value = rs.expected_dividends(steady, 0.5, line, discount=0, horizon=0.9)
+    assert value == pytest.approx(11 * 0.4 + 0.05**2 / 22, rel=2e-5)

@@ -58,3 +58,10 @@ def test_rounding_noise_excuses_the_own_method_by_that_much_only():
         return Entry(None, "0.50000000000000", 0.4, by_method, rounding=3e-14).verdict
 
     assert (verdict(0.5 + 3e-14), verdict(0.5 + 5e-14)) == ("artefact", "unexplained")
+
+
+def test_a_simulated_number_must_lie_within_four_standard_errors():
+    def verdict(true):
+        return Entry(None, "1.500000", true, stderr=0.01).verdict
+
+    assert (verdict(1.539), verdict(1.541)) == ("reproduced", "unexplained")

@@ -40,6 +40,8 @@ def one_percent_more(answer):
         ("optimal_strategy", "bands/3-methods"),
         ("ruin_probability", "investment/6-numerics"),
         ("required_capital", "investment/7-shares-or-bonds"),
+        ("expected_dividends", "diffusion/6-finite-horizon"),
+        ("optimal_barrier", "diffusion/5-unbounded"),
     ],
 )
 def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):

@@ -22,6 +22,7 @@ def assert_agrees(estimate, truth):
         (rs.Barrier(0.3), {}),
         (ROOT, {"horizon": 20}),
         (STAIRS, {"horizon": 20, "liquidate": True}),
+        (rs.MovingBarrier(lambda t: 0.3 + 0.3 * (t // 5 % 2)), {"horizon": 20}),
         (rs.Barrier(0.26), {"horizon": 20, "steps": 50}),
         (ROOT, {"horizon": 20, "steps": 3}),
         (rs.Threshold(0.2, 0.04), {}),

@@ -31,7 +31,7 @@ def test_the_optimum_solves_the_hjb_equation_and_matches_the_solver(drift, rate)
     best = rs.optimal_strategy(model, discount=0.1, max_rate=rate)
     assert close(derived.result.subs(numbers), best.level)
     for at in (R(1, 10), 20):
-        piece = value.args[int(at >= best.level)].expr if value.is_Piecewise else value
+        piece = value.args[bool(at >= best.level)].expr if value.is_Piecewise else value
         sides = symbolic.hjb_equation(model, sp.Function("V")(x), x, discount=0.1, max_rate=rate).result
         known = {sp.Function("V")(x).diff(x, k): piece.diff(x, k).subs(x, at).evalf(60) for k in range(3)}
         assert abs(sides.xreplace(known)) < 1e-40
