@@ -6,8 +6,10 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - distributed>=2024.1
   - hatchling>=1.21
   - ipykernel>=6.29
+  - ipywidgets>=8.1
   - jupyterlab>=4.1
   - matplotlib>=3.8
   - mpmath>=1.3

@@ -9,6 +9,7 @@ from types import ModuleType
 
 from ruinsym.checks import AccuracyWarning
 from ruinsym.claims import Constant, Discrete, Erlang, Exponential, Mixture, PhaseType
+from ruinsym.claims.families import law_with_moments
 from ruinsym.dividends.optimum import optimal_barrier, optimal_strategy
 from ruinsym.dividends.value import expected_dividends
 from ruinsym.dividends.verification import Verification, verify
@@ -25,7 +26,8 @@ from ruinsym.ruin.questions import (
 )
 from ruinsym.simulation.estimates import Estimate, Simulation, simulate
 from ruinsym.simulation.paths import SamplePath, sample_path
-from ruinsym.strategies import Bands, Barrier, MovingBarrier, Threshold
+from ruinsym.simulation.points import point_set
+from ruinsym.strategies import Bands, Barrier, LinearBarrier, MovingBarrier, PowerBarrier, Threshold
 
 __version__ = "0.1.0"
 
@@ -40,10 +42,12 @@ __all__ = [
     "Erlang",
     "Estimate",
     "Exponential",
+    "LinearBarrier",
     "Mixture",
     "MovingBarrier",
     "Paulsen",
     "PhaseType",
+    "PowerBarrier",
     "RandomWalk",
     "SamplePath",
     "Simulation",
@@ -54,8 +58,10 @@ __all__ = [
     "expected_deficit",
     "expected_dividends",
     "gerber_shiu",
+    "law_with_moments",
     "optimal_barrier",
     "optimal_strategy",
+    "point_set",
     "pool",
     "premium_rate",
     "required_capital",

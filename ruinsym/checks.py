@@ -167,3 +167,17 @@ def monitoring(steps: Parameter, horizon: float, is_diffusion: bool) -> int | No
     if horizon == math.inf or not is_diffusion:
         raise ValueError(f"steps needs a Diffusion and a finite horizon, got {steps=} and {horizon=}")
     return integer("steps", steps, at_least=1)
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return value
+
+
+def random_seed(seed: Parameter) -> int | None:
+    return None if seed is None else integer("seed", seed, at_least=0)
+
+
+def absorbing_level(level: Parameter) -> float | None:
+    return None if level is None or level == math.inf else number("absorb_at", level, above=0)

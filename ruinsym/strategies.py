@@ -87,12 +87,59 @@ class Threshold:
         return number("level", self.level), number("rate", self.rate)
 
 
+class Moving:
+    """A barrier that depends on time."""
+
+    def __call__(self, t: ArrayLike) -> Answer:
+        """Return the level of the barrier."""
+        times = amounts("t", t)
+        return shaped(self._heights(times.ravel()), times)
+
+    def _heights(self, times: Array) -> Array:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class MovingBarrier:
+class LinearBarrier(Moving):
+    """Pay out whatever exceeds ``start + slope * t`` at time t. A falling line stops at 0."""
+
+    start: Parameter
+    slope: Parameter
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", parameter("start", self.start, at_least=0))
+        object.__setattr__(self, "slope", parameter("slope", self.slope))
+
+    def _heights(self, times: Array) -> Array:
+        return np.maximum(number("start", self.start) + number("slope", self.slope) * times, 0)
+
+
+@dataclass(frozen=True)
+class PowerBarrier(Moving):
+    """Pay out whatever exceeds ``(start**power + t / alpha) ** (1 / power)`` at time t; power > 1."""
+
+    start: Parameter
+    alpha: Parameter
+    power: Parameter
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", parameter("start", self.start, at_least=0))
+        object.__setattr__(self, "alpha", parameter("alpha", self.alpha, above=0))
+        object.__setattr__(self, "power", parameter("power", self.power, above=1))
+
+    def _heights(self, times: Array) -> Array:
+        start, alpha, power = (number(name, getattr(self, name)) for name in ("start", "alpha", "power"))
+        if (times < 0).any():
+            raise ValueError(f"t must be at least 0, got {times.min():g}")
+        return (start**power + times / alpha) ** (1 / power)
+
+
+@dataclass(frozen=True)
+class MovingBarrier(Moving):
     """Pay out whatever exceeds ``function(t)`` at time t.
 
     The function may be written for one float or for arrays, and may have kinks and jumps. Up to the horizon
-    its values must be finite and not negative. The strategy itself can be called with times.
+    its values must be finite and not negative.
     """
 
     function: Callable[[Any], Any]
@@ -100,11 +147,6 @@ class MovingBarrier:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"function must be a function of time, got {self.function!r}")
-
-    def __call__(self, t: ArrayLike) -> Answer:
-        """Return the level of the barrier."""
-        times = amounts("t", t)
-        return shaped(self._heights(times.ravel()), times)
 
     def _heights(self, times: Array) -> Array:
         heights = elementwise(self.function, times)
@@ -118,26 +160,27 @@ class MovingBarrier:
 
 Strategy: TypeAlias = Barrier | Bands
 """A strategy that caps the surplus at fixed levels."""
-AnyStrategy: TypeAlias = Strategy | Threshold | MovingBarrier
+AnyStrategy: TypeAlias = Strategy | Threshold | Moving
 
 
 def check_any_strategy(strategy: object) -> AnyStrategy:
     if not isinstance(strategy, AnyStrategy):
-        raise TypeError(f"strategy must be a Barrier, Bands, Threshold or MovingBarrier, got {strategy!r}")
+        raise TypeError(f"strategy must be a Barrier, Bands, Threshold or a moving barrier, got {strategy!r}")
     return strategy
 
 
 def check_strategy(strategy: object) -> Strategy:
     if not isinstance(strategy := check_any_strategy(strategy), Strategy):
         raise NotImplementedError(
-            f"this takes a Barrier or Bands, got {strategy}; use them, or diffusion_approximation(model)"
+            f"this takes a Barrier or Bands, got {strategy}; "
+            "use them, simulate, or diffusion_approximation(model)"
         )
     return strategy
 
 
 def heights_of(strategy: AnyStrategy) -> Callable[[Array], Array] | None:
     """Return the level of a single barrier as a function of time, and None for any other strategy."""
-    if isinstance(strategy, MovingBarrier):
+    if isinstance(strategy, Moving):
         return strategy._heights
     if isinstance(strategy, Threshold) or len(strategy.levels) > 1:
         return None

@@ -35,6 +35,11 @@ class Atoms(Numeric):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return np.append(self.atoms[::-1], 0)[self._above[-2::-1].searchsorted(rng.random(count))]
 
+    def quantile(self, shares: Array) -> Array:
+        return np.append(self.atoms[::-1], 0)[
+            self._above[-2::-1].searchsorted(1 - shares).clip(0, len(self.atoms))
+        ]
+
     def discount_loss(self, rate: float) -> float:
         exponent = np.maximum(rate * self.atoms, -600)
         series = exponent * np.polyval(

@@ -97,6 +97,16 @@ class Numeric(ABC):
     @cached_property
     def tail(self) -> Piecewise:
         """The smoothed survival function, until it underflows or is a pure power."""
+        tail = self._fitted_tail(1e-12, 1e-10 * NEGLIGIBLE)
+        warn_if_inaccurate(1e-4 * (len(tail.edges) > 10_000), "the survival function of the claims is noisy")
+        return tail
+
+    @cached_property
+    def coarse_tail(self) -> Piecewise:
+        """The same on fewer panels, for solvers that aim at four digits."""
+        return self._fitted_tail(1e-7, 1e-25 if self.tail_index == math.inf else 1e-10 * NEGLIGIBLE)
+
+    def _fitted_tail(self, relative: float, absolute: float) -> Piecewise:
         ladder = self.unit * 2.0 ** np.arange(81)
         end = self.upper
         if end == math.inf:
@@ -104,10 +114,10 @@ class Numeric(ABC):
         edges = np.concatenate(
             [[0], self.seams, ladder[ladder < end] if self.upper == math.inf else [], [end]]
         )
-        absolute = 1e-15 if self.upper < math.inf else 1e-10 * NEGLIGIBLE
-        tail = Piecewise.fit(self.smoothed, edges[edges <= end], 1e-12, absolute, area=1e-14 * self.unit)
-        warn_if_inaccurate(1e-4 * (len(tail.edges) > 10_000), "the survival function of the claims is noisy")
-        return tail
+        absolute = 1e-15 if self.upper < math.inf else absolute
+        return Piecewise.fit(
+            self.smoothed, edges[edges <= end], relative, absolute, relative / 100 * self.unit
+        )
 
     def missed_by_tail(self, sizes: Array, order: int) -> Array:
         """Return rows for what `tail` misses of the survival function and, for order 1, of its slope."""
@@ -148,6 +158,18 @@ class Numeric(ABC):
         widths = np.diff(edges)[:, None]
         nodes = edges[:-1, None] + widths * GAUSS_NODES
         return nodes.ravel(), (widths * GAUSS_WEIGHTS * self.tail.on_panels(nodes, nodes[:, 0])).ravel()
+
+    def quantile(self, shares: Array) -> Array:
+        """Invert the distribution function, by a table of the cumulative hazard."""
+        return np.interp(-np.log1p(-shares), *self._hazard_table)
+
+    @cached_property
+    def _hazard_table(self) -> tuple[Array, Array]:
+        edges = self.tail.edges
+        end = edges[min(int((self.tail(edges) > 1e-17).sum()), len(edges) - 1)]
+        sizes = self.tail.grid(end, per_panel=max(64, 30_000 // int(edges.searchsorted(end) + 1)))
+        sizes = np.union1d(sizes, np.append(self.atoms, self.atoms * (1 - 1e-15)))
+        return np.maximum.accumulate(-np.log(self.survival(sizes).clip(1e-300, 1))), sizes
 
     def sample_depths(self, count: int, rng: np.random.Generator) -> Array:
         """Draw from the density survival / mean, by a table of its distribution function."""

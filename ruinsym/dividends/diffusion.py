@@ -9,7 +9,7 @@ from ruinsym.dividends.monitored import monitored_dividends
 from ruinsym.models import Diffusion
 from ruinsym.ruin.diffusion import Exponentials, rates
 from ruinsym.ruin.strip import effective_horizon, under_moving_barrier
-from ruinsym.strategies import AnyStrategy, Barrier, MovingBarrier, Strategy, Threshold, heights_of
+from ruinsym.strategies import AnyStrategy, Barrier, Moving, Strategy, Threshold, heights_of
 
 
 def diffusion_dividends(
@@ -21,7 +21,7 @@ def diffusion_dividends(
     liquidate: bool,
     steps: int | None,
 ) -> Array:
-    if horizon == math.inf and not isinstance(strategy, MovingBarrier):
+    if horizon == math.inf and not isinstance(strategy, Moving):
         return Exponentials(model, discount).value(strategy, capital, is_ruin=False)
     if (heights := heights_of(strategy)) is None:
         raise NotImplementedError(f"no solver takes a finite horizon for {strategy}; use simulate")

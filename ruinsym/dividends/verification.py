@@ -15,7 +15,7 @@ from ruinsym.numerics.extrema import Survey, highest_point, with_corners
 from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.strategies import (
     AnyStrategy,
-    MovingBarrier,
+    Moving,
     Strategy,
     check_any_strategy,
     check_strategy,
@@ -50,7 +50,7 @@ def _value_of(
         return WalkValue(model, check_strategy(strategy), discount)
     if not isinstance(model, Diffusion):
         return _ClaimsValue(model, check_strategy(strategy), discount)  # type: ignore[arg-type]
-    if isinstance(strategy, MovingBarrier):
+    if isinstance(strategy, Moving):
         raise NotImplementedError(
             "verify has no horizon; compare the expected_dividends of moving barriers instead"
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
-from math import factorial
+from math import factorial, sqrt
 
 import numpy as np
 from scipy import linalg
@@ -89,3 +89,9 @@ class Evolution:
             # Subnormal numbers would slow every later solve down a hundredfold.
             following[np.abs(following) < 1e-150] = 0
         return states
+
+
+RADAU_STAGES = np.array([4 - sqrt(6), 4 + sqrt(6), 10]) / 10
+_POWERS = RADAU_STAGES[:, None] ** np.arange(1, 4)
+RADAU_RATES = (_POWERS / RADAU_STAGES[:, None] * np.arange(1, 4)) @ np.linalg.inv(_POWERS)
+"""From the changes at the three stages of a Radau step of length 1, to the rates of change there."""

@@ -4,6 +4,7 @@ Each operator is an array indexed by (panel, order) of the result and (panel, or
 gives the projection of the exact result, so its leading orders are the same operator for a lower degree.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -58,7 +59,8 @@ def moments(kernel: Piecewise, start: Array, width: Array, orders: int) -> Array
     low[openings], high[openings + pieces - 1] = 0, width
     offsets = low[:, None] + (high - low)[:, None] * nodes
     values = kernel.on_panels(start[rows, None] + offsets, bounds[panel]) * (high - low)[:, None] * weights
-    shares = np.einsum("pn,pnk->pk", values, basis(offsets / width[rows, None], orders))
+    shares, cut = values @ basis(nodes, orders), np.flatnonzero((pieces[rows] > 1) & values.any(axis=1))
+    shares[cut] = np.einsum("pn,pnk->pk", values[cut], basis(offsets[cut] / width[rows[cut], None], orders))
     return np.add.reduceat(shares, openings)
 
 
@@ -72,6 +74,32 @@ def _to_lag_weights() -> Array:
     return (basis(nodes, _LAGS) * weights[:, None] * (2 * np.arange(_LAGS) + 1)).T
 
 
+def _overlaps(edges: Array, panel: int, earlier: np.ndarray) -> tuple[np.ndarray, Array, Array, Array, Array]:
+    """Two panels overlap in a polynomial of the lag, in up to three pieces.
+
+    Returns for each piece the other panel, the least lag and the range of lags; and for each of its lags the
+    two bases at a quadrature rule across the overlap, the first with the weights.
+    """
+    left, width, others = edges[panel], edges[panel + 1] - edges[panel], np.diff(edges)[earlier]
+    corners = np.column_stack([np.minimum(others, width), np.maximum(others, width)])
+    pair, start, length = subintervals(corners, 0 * others, np.where(earlier == panel, 0, others) + width)
+    own, other = (earlier[pair] == panel)[:, None], others[pair, None]
+    gap = np.where(own[:, 0], 0, left - edges[earlier + 1][pair])
+    # This is the lag less the gap. The points lie `ahead` of this panel's start and `behind` the other's end.
+    extra = start[:, None] + length[:, None] * gauss_rule(_LAGS)[0]
+    low = np.where(own, extra, np.maximum(extra - other, 0))
+    span = np.where(
+        own, width - extra, np.minimum(np.minimum(extra, other + width - extra), np.minimum(other, width))
+    )
+    nearest = np.where(own, extra, np.maximum(extra - width, 0))
+    ahead, behind = (
+        low[..., None] + span[..., None] * _NODES,
+        nearest[..., None] + span[..., None] * (1 - _NODES),
+    )
+    tests = basis(ahead / width) * ((span / other)[..., None] * _WEIGHTS)[..., None]
+    return earlier[pair], gap + start, length, tests, basis(1 - behind / other[..., None])
+
+
 def convolved_increments(kernel: Piecewise, edges: Array) -> Array:
     """Return the operator from f to the integral of kernel(x - y) df(y) over y <= x, with f = 0 below 0.
 
@@ -79,37 +107,84 @@ def convolved_increments(kernel: Piecewise, edges: Array) -> Array:
     """
     widths, count = np.diff(edges), len(edges) - 1
     operator = np.zeros((count, ORDERS, count, ORDERS))
-    lag_nodes, _ = gauss_rule(_LAGS)
     for panel, (left, width) in enumerate(zip(edges[:-1], widths, strict=True)):
         earlier = np.flatnonzero(left - edges[1 : panel + 2] < kernel.end)
         at_jumps = moments(kernel, left - edges[earlier], np.full(len(earlier), width), ORDERS)
         operator[panel][:, earlier] += at_jumps.T[:, :, None] * _AT_LEFT
         operator[panel][:, earlier[earlier > 0] - 1] -= at_jumps.T[:, earlier > 0, None]
-
-        # Two panels overlap in a polynomial of the lag, in up to three pieces; `extra` is lag minus gap.
-        others = widths[earlier]
-        corners = np.column_stack([np.minimum(others, width), np.maximum(others, width)])
-        pair, start, length = subintervals(corners, 0 * others, others + width)
-        own = earlier[pair] == panel
-        start[own] = 0
-        gap = np.where(own, 0, left - edges[earlier + 1][pair])
-        if (twice := np.flatnonzero(own)[1:]).size:
-            pair, start, length, own, gap = (np.delete(a, twice) for a in (pair, start, length, own, gap))
-        weights = moments(kernel, gap + start, length, _LAGS) @ _to_lag_weights()
-        extra, other = start[:, None] + length[:, None] * lag_nodes, others[pair, None]
-        # The two points lie `ahead` of this panel's left edge and `behind` the other's right edge.
-        low = np.where(own[:, None], extra, np.maximum(extra - other, 0))
-        span = np.minimum(np.minimum(extra, other + width - extra), np.minimum(other, width))
-        span = np.where(own[:, None], width - extra, span)
-        nearest = np.where(own[:, None], extra, np.maximum(extra - width, 0))
-        ahead = low[..., None] + span[..., None] * _NODES
-        behind = nearest[..., None] + span[..., None] * (1 - _NODES)
-        tests = basis(ahead / width) * ((weights * span / other)[..., None] * _WEIGHTS)[..., None]
-        trials = basis(1 - behind / other[..., None])
-        blocks = tests.reshape(len(pair), -1, ORDERS).mT @ trials.reshape(len(pair), -1, ORDERS) @ _SLOPES
-        np.add.at(operator[panel].transpose(1, 0, 2), earlier[pair], blocks)
+        others, least, length, tests, trials = _overlaps(edges, panel, earlier)
+        tests *= (moments(kernel, least, length, _LAGS) @ _to_lag_weights())[..., None, None]
+        blocks = tests.reshape(len(others), -1, ORDERS).mT @ trials.reshape(len(others), -1, ORDERS) @ _SLOPES
+        np.add.at(operator[panel].transpose(1, 0, 2), others, blocks)
         operator[panel] *= (_NORMS / width)[:, None, None]
     return operator
+
+
+class Stretched:
+    """`convolved_increments` on fixed shares of an interval [0, length], for many lengths.
+
+    All that depends on the panels is computed once. One more unknown, the last, is the value at the end.
+    """
+
+    def __init__(self, edges: Array) -> None:
+        self._edges, self._widths, count = edges, np.diff(edges), len(edges) - 1
+        parts = [_overlaps(edges, panel, np.arange(panel + 1)) for panel in range(count)]
+        self._panels = np.repeat(np.arange(count), [len(part[0]) for part in parts])
+        self._others, least, length = (np.concatenate([part[k] for part in parts]) for k in range(3))
+        blocks = np.concatenate([tests.mT @ trials @ _SLOPES for *_, tests, trials in parts])
+        self._blocks = _to_lag_weights() @ blocks.reshape(len(blocks), _LAGS, -1)
+        self._firsts = np.flatnonzero(np.diff(self._panels * count + self._others, prepend=-1))
+        self._rows, self._columns = np.tril_indices(count)
+        self._starts = np.concatenate([least, edges[self._rows] - edges[self._columns], 1 - edges[1:]])
+        self._lengths = np.concatenate([length, self._widths[self._rows], self._widths])
+
+    def __call__(self, kernel: Piecewise, length: float) -> tuple[Array, Array]:
+        """Return the matrix, and the kernel itself in the same basis."""
+        count, pieces = len(self._widths), len(self._blocks)
+        all_moments = moments(kernel, length * self._starts, length * self._lengths, _LAGS) / length
+        of_slopes, of_jumps, of_end = np.split(all_moments, [pieces, pieces + len(self._rows)])
+        operator = np.zeros((count, count, ORDERS, ORDERS))
+        summed = np.add.reduceat((of_slopes[:, None] @ self._blocks)[:, 0], self._firsts)
+        operator[self._rows, self._columns] = (
+            summed.reshape(-1, ORDERS, ORDERS) + of_jumps[:, :ORDERS, None] * _AT_LEFT
+        )
+        later = self._columns > 0
+        operator[self._rows[later], self._columns[later] - 1] -= of_jumps[later, :ORDERS, None]
+        scaling = (_NORMS / self._widths[:, None]).ravel()
+
+        at_edges = kernel(length * (1 - self._edges))
+        last = (of_end[:, :ORDERS] * _AT_LEFT) @ _SLOPES / self._widths[:, None]
+        last += at_edges[:-1, None] * _AT_LEFT - at_edges[1:, None]
+        matrix = np.zeros((count * ORDERS + 1,) * 2)
+        matrix[:-1, :-1] = operator.transpose(0, 2, 1, 3).reshape(count * ORDERS, -1) * scaling[:, None]
+        matrix[-1] = np.append(last, at_edges[-1])
+        return matrix, np.append(of_jumps[~later, :ORDERS].ravel() * scaling, at_edges[0])
+
+
+def transport(edges: Array) -> tuple[Array, Array]:
+    """Return the matrices of f' and of x f', with each edge's value from the right; see `Stretched`."""
+    widths, count = np.diff(edges), len(edges) - 1
+    values = basis(_NODES)
+    weighted, slopes = values.T * _WEIGHTS, values @ _SLOPES
+    matrices = np.zeros((2, count * ORDERS + ORDERS, count * ORDERS + ORDERS))
+    for panel, width in enumerate(widths):
+        own, following = (
+            slice(panel * ORDERS, (panel + 1) * ORDERS),
+            slice((panel + 1) * ORDERS, (panel + 2) * ORDERS),
+        )
+        for power, matrix in enumerate(matrices):
+            at_end = edges[panel + 1] ** power
+            matrix[own, own] = (weighted * (edges[panel] + width * _NODES) ** power) @ slopes - at_end
+            matrix[own, following] = at_end * _AT_LEFT
+            matrix[own] *= (_NORMS / width)[:, None]
+    size = count * ORDERS + 1
+    return matrices[0, :size, :size], matrices[1, :size, :size]
+
+
+def project(function: Callable[[Array], Array], edges: Array) -> Array:
+    """Return a row of coefficients for each panel."""
+    points = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
+    return (function(points.ravel()).reshape(points.shape) * _WEIGHTS) @ basis(_NODES) * _NORMS
 
 
 def mean_dilation(factors: Array, weights: Array, edges: Array) -> Array:

@@ -99,7 +99,7 @@ def _run(path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: thre
             client.km.connection_file = str(Path(folder) / "kernel.json")
             if client.km.transport == "ipc":
                 client.km.ip = str(Path(folder) / "socket")
-            client.execute(cwd=folder, env=os.environ | _ONE_THREAD)
+            client.execute(cwd=folder, env=os.environ | _ONE_THREAD | {"TQDM_DISABLE": "1"})
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             reason = f"{error.ename}: {error.evalue}" if isinstance(error, CellExecutionError) else error
             line = started[-1].splitlines()[0] if started else ""

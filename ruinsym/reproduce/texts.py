@@ -12,6 +12,7 @@ TITLES = {
     "bands": "Optimal band strategies, after J. Berdel",
     "investment": "Ruin under investment, after F. Diesch",
     "diffusion": "Dividends in discrete time and under diffusion",
+    "nonlinear": "Rising barriers and quasi-Monte Carlo",
 }
 
 

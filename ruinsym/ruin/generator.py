@@ -19,7 +19,7 @@ class Generator:
     def __init__(self, model: Paulsen, edges: Array) -> None:
         law, intensity = model._law._numeric, model._rates.intensity
         self._model, self._edges = model, edges
-        tail = _tail_until(law, edges[-1])
+        tail = tail_until(law, edges[-1])
         self._jumps = -intensity * galerkin.convolved_increments(tail, edges)
         self._ruin_by_claim = intensity * galerkin.projection(tail, edges)
         if model._jumps is not None:
@@ -67,9 +67,10 @@ class Generator:
         return self._jumps[:, :orders, :, :orders].reshape(size, size) + local.toarray(), source
 
 
-def _tail_until(law: Numeric, end: float) -> Piecewise:
+def tail_until(law: Numeric, end: float, is_coarse: bool = False) -> Piecewise:
     """Return the survival function in the law's unit, continuing a power tail as far as it is needed."""
-    tail = Piecewise(law.tail.edges / law.unit, law.tail.coefficients)
+    fitted = law.coarse_tail if is_coarse else law.tail
+    tail = Piecewise(fitted.edges / law.unit, fitted.coefficients)
     if end <= tail.end or law.tail_index == np.inf:
         return tail
     last = tail.coefficients[-1].sum()

@@ -7,11 +7,22 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, time_limit, warn_if_inaccurate
+from ruinsym.checks import (
+    Answer,
+    Array,
+    absorbing_level,
+    amounts,
+    integer,
+    number,
+    shaped,
+    time_limit,
+    warn_if_inaccurate,
+)
 from ruinsym.claims.phases import Phases
 from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, as_paulsen, check_model, simplest
 from ruinsym.ruin.adaptive import Curve, adaptive_ruin
 from ruinsym.ruin.asset import ruin_is_certain
+from ruinsym.ruin.barred import under_track
 from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.ruin.diffusion import Exponentials, ruin_before
 from ruinsym.ruin.invested import invested_ruin
@@ -19,8 +30,9 @@ from ruinsym.ruin.lattice import seal
 from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
 from ruinsym.ruin.strip import effective_horizon, under_moving_barrier
+from ruinsym.ruin.track import check_absorption, track_of
 from ruinsym.ruin.walk import controlled_walk, free_walk, walk_adjustment, walk_ruin_is_certain
-from ruinsym.strategies import AnyStrategy, MovingBarrier, check_any_strategy, check_strategy, heights_of
+from ruinsym.strategies import AnyStrategy, Moving, Strategy, check_any_strategy, check_strategy, heights_of
 
 _AS_GOOD_AS_INFINITE = 1e200
 
@@ -37,50 +49,79 @@ def require_infinite(horizon: float) -> None:
 
 
 def ruin_probability(
-    model: AnyModel, x: ArrayLike, strategy: AnyStrategy | None = None, *, horizon: float = math.inf
+    model: AnyModel,
+    x: ArrayLike,
+    strategy: AnyStrategy | None = None,
+    *,
+    horizon: float = math.inf,
+    absorb_at: float | None = None,
 ) -> Answer:
     """Return the probability that the surplus falls below 0 before the horizon, starting from capital x.
 
     It is 1 for negative capital. Without a horizon it is also 1 under any strategy that caps the surplus,
     for a loading of 0 or less without investment, and for an asset whose expected log return is 0 or less.
+    A surplus that reaches the level `absorb_at` counts as surviving.
     """
-    if (horizon := time_limit(horizon)) == math.inf:
-        return ruin_time_transform(model, x, strategy, discount=0)
-    capital = amounts("x", x)
-    if isinstance(model, Diffusion):
-        return _of_diffusion(model, capital, strategy, 0, horizon)
-    if isinstance(model, RandomWalk) or (strategy is not None and check_any_strategy(strategy)):
-        require_infinite(horizon)
-    return _uncontrolled(as_paulsen(model), capital, 0, horizon)
+    return _ruin(model, amounts("x", x), strategy, 0, time_limit(horizon), absorbing_level(absorb_at))
 
 
 def ruin_time_transform(
     model: AnyModel, x: ArrayLike, strategy: AnyStrategy | None = None, *, discount: float
 ) -> Answer:
     """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin."""
-    capital, discount = amounts("x", x), number("discount", discount, at_least=0)
+    return _ruin(model, amounts("x", x), strategy, number("discount", discount, at_least=0), math.inf, None)
+
+
+def needs_track(
+    model: AnyModel, strategy: AnyStrategy | None, horizon: float, absorb_at: float | None
+) -> bool:
+    """Tell whether a question about a model with claims is beyond the scale function."""
+    if absorb_at is not None or isinstance(strategy, Moving):
+        return True
+    return strategy is not None and (horizon < math.inf or isinstance(simplest(model), Paulsen))
+
+
+def _ruin(
+    model: AnyModel,
+    capital: Array,
+    strategy: AnyStrategy | None,
+    discount: float,
+    horizon: float,
+    absorb_at: float | None,
+) -> Answer:
+    check_absorption(model, absorb_at)
     if isinstance(model, Diffusion):
-        return _of_diffusion(model, capital, strategy, discount, math.inf)
-    capped = strategy is not None and check_strategy(strategy)._ceiling(np.zeros(1))[0] < math.inf
+        return _of_diffusion(model, capital, strategy, discount, horizon)
+    is_capped = strategy is not None and isinstance(check_any_strategy(strategy), Strategy)
     if isinstance(model, RandomWalk):
-        is_certain = walk_ruin_is_certain(model, capped)
+        require_infinite(horizon)
+        is_certain = walk_ruin_is_certain(model, strategy is not None and bool(check_strategy(strategy)))
         # Nothing tells a capital from the whole number below it, until a dividend is paid.
-        capital = capital if capped else np.floor(capital)
+        capital = capital if is_capped else np.floor(capital)
     else:
-        is_certain = ruin_is_certain(model := simplest(model)) or capped
-    if is_certain and discount == 0:
+        is_certain = ruin_is_certain(model := simplest(model)) or is_capped
+    if is_certain and not discount and horizon == math.inf and absorb_at is None:
         return shaped(np.ones(capital.size), capital)
-    if isinstance(model, Paulsen) and strategy is None:
-        return _uncontrolled(model, capital, discount, math.inf)
-    values = gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit)
-    return shaped(np.clip(values, 0, 1), capital)
+    if not isinstance(model, RandomWalk):
+        if needs_track(model, strategy, horizon, absorb_at):
+            track = track_of(model, strategy, absorb_at)
+
+            def free_ruin(x: Array) -> Array:
+                return np.asarray(_ruin(model, x, None, discount, math.inf, None))
+
+            values = under_track(track, solvent(capital), discount, horizon, free_ruin=free_ruin)
+            return shaped(np.where(capital.ravel() < 0, 1, values.clip(0, 1)), capital)
+        if isinstance(model, Paulsen) or horizon < math.inf:
+            return _uncontrolled(as_paulsen(model), capital, discount, horizon)
+    transform = gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit)
+    return shaped(np.clip(transform, 0, 1), capital)
 
 
 def _of_diffusion(
     model: Diffusion, capital: Array, strategy: AnyStrategy | None, discount: float, horizon: float
 ) -> Answer:
     x, strategy = solvent(capital), None if strategy is None else check_any_strategy(strategy)
-    if horizon == math.inf and not isinstance(strategy, MovingBarrier):
+    if horizon == math.inf and not isinstance(strategy, Moving):
         values = Exponentials(model, discount).value(strategy, x, is_ruin=True)
     elif not horizon or not len(x):
         values = 0 * x

@@ -15,12 +15,10 @@ from scipy.linalg.lapack import dgbsv
 from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.models import Diffusion
 from ruinsym.numerics.elements import Elements, elements
+from ruinsym.numerics.evolution import RADAU_RATES, RADAU_STAGES
 from ruinsym.numerics.piecewise import distinct
 from ruinsym.numerics.sampling import refine, roughness
 
-_STAGES = np.array([4 - math.sqrt(6), 4 + math.sqrt(6), 10]) / 10
-_POWERS = _STAGES[:, None] ** np.arange(1, 4)
-_TO_RATES = (_POWERS / _STAGES[:, None] * np.arange(1, 4)) @ np.linalg.inv(_POWERS)
 _AIM, _PROMISED, _MOST_WORK, _FINEST = 5e-5, 1e-4, 2e6, 8
 _INSIDE = 1e-13
 
@@ -28,7 +26,7 @@ _INSIDE = 1e-13
 def effective_horizon(discount: float, horizon: float) -> float:
     """Return the time after which nothing is worth anything any more."""
     if horizon == math.inf and not discount:
-        raise ValueError("a MovingBarrier needs a finite horizon or a discount above 0, got neither")
+        raise ValueError("a moving barrier needs a finite horizon or a discount above 0, got neither")
     return min(horizon, 30 / discount) if discount else horizon
 
 
@@ -75,7 +73,7 @@ def _frame(mesh: Elements) -> Array:
     frame = np.zeros((len(mesh.nodes), 3, 3 * width + 1))
     frame[:, :, width::3] = mesh.conditions.T[:, None]
     for row, column in np.ndindex(3, 3):
-        frame[:, column, 2 * width + row - column] += _TO_RATES[row, column] * mesh.is_inner
+        frame[:, column, 2 * width + row - column] += RADAU_RATES[row, column] * mesh.is_inner
     return frame
 
 
@@ -136,14 +134,14 @@ class _Strip:
         # Each step sees its own side of a jump.
         times = (
             ends[:-1, None]
-            - steps[:, None] * np.append(0, _STAGES)
+            - steps[:, None] * np.append(0, RADAU_STAGES)
             + _INSIDE * self._horizon * np.array([-1, 0, 0, 1])
         )
         heights = self._heights(np.append(self._horizon, times))
         height, heights = heights[0], heights[1:].reshape(-1, 4)
         heights[hides] = heights[hides, -1:]
         stages = heights[:, 1:]
-        speeds, lengths = (stages - heights[:, :1]) @ _TO_RATES.T, steps[:, None] / stages
+        speeds, lengths = (stages - heights[:, :1]) @ RADAU_RATES.T, steps[:, None] / stages
         factors = np.stack(
             [self._variance / 2 * lengths / stages, self._drift * lengths, speeds / stages], -1
         )
@@ -151,7 +149,7 @@ class _Strip:
         frame, width, size = _frame(mesh), 3 * mesh.degree, len(mesh.nodes)
         operators, from_last = (
             mesh.operators.transpose(2, 0, 1),
-            np.outer(mesh.is_inner, _TO_RATES.sum(axis=1)),
+            np.outer(mesh.is_inner, RADAU_RATES.sum(axis=1)),
         )
 
         is_closed = self._is_ruin and height < 1e-11 * self._top

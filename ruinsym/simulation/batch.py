@@ -6,34 +6,23 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Paulsen
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend
+from ruinsym.simulation.draws import Draws
+from ruinsym.simulation.experiment import Experiment, spend
 from ruinsym.simulation.invested import follow_invested
 from ruinsym.simulation.motion import TOUCHED
 
-_TRIAL_PATHS = 8
 
-
-def check_length(experiment: Experiment) -> None:
-    """Refuse paths that are too long, trying a few where only ruin would end them in time."""
-    claims = experiment.model._rates.intensity * min(experiment.horizon, experiment.frozen_from)
-    if claims > MAX_CLAIMS_PER_PATH or isinstance(experiment.model, Paulsen):
-        run_batch(experiment, _TRIAL_PATHS, np.random.SeedSequence(0), _TRIAL_PATHS * MAX_CLAIMS_PER_PATH)
-
-
-def run_batch(
-    experiment: Experiment, count: int, seed: np.random.SeedSequence, allowance: float = math.inf
-) -> Array:
+def run_batch(experiment: Experiment, count: int, draws: Draws, allowance: float = math.inf) -> Array:
     """Return rows of dividends, ruin indicators, discounted deficits and discount factors at ruin."""
-    rng = np.random.default_rng(seed)
     dividends, final, factor, weight = ends = np.repeat(
         [[0], [experiment.capital], [1], [1.0]], count, axis=1
     )
     if experiment.capital >= 0:
         follow = follow_invested if isinstance(experiment.model, Paulsen) else _follow
-        allowance = follow(experiment, ends, rng, allowance)
+        allowance = follow(experiment, ends, draws, allowance)
     if experiment.ends_in_record_lows:
         if not (experiment.discount and experiment.ruin_is_certain):
-            final = _after_record_lows(experiment, final, rng, allowance)
+            final = _after_record_lows(experiment, final, draws.rng, allowance)
         if not experiment.discount:
             factor = final < 0
     if experiment.liquidate and experiment.horizon < math.inf:
@@ -42,15 +31,15 @@ def run_batch(
     return np.array([dividends, ruined, factor * np.maximum(-final, 0), factor]) * weight
 
 
-def _follow(experiment: Experiment, ends: Array, rng: np.random.Generator, allowance: float) -> float:
+def _follow(experiment: Experiment, ends: Array, draws: Draws, allowance: float) -> float:
     """Fill in each path's dividends, final surplus and discount factor at ruin; return the allowance left."""
     law, (premium, intensity, _) = experiment.model._law, experiment.model._rates
     strategy, (dividends, final, factor, _) = experiment.strategy, ends
     path = np.arange(len(final))
-    surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), rng)
+    surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), draws.rng)
     while len(path):
         allowance = spend(allowance, len(path))
-        claim_time = time + rng.exponential(1 / intensity, len(path))
+        claim_time = time + draws.waits(intensity, path)
         stop = np.minimum(claim_time, end)
         grown = surplus + premium * (stop - time)
         if strategy is not None:
@@ -61,7 +50,7 @@ def _follow(experiment: Experiment, ends: Array, rng: np.random.Generator, allow
             dividends[path[paying]] += premium * experiment.annuity(arrival, stop[paying])
             grown = np.minimum(grown, ceiling)
         in_time = claim_time <= end
-        surplus, time = grown - in_time * law._sample(len(path), rng), stop
+        surplus, time = grown - in_time * draws.claims(law, path), stop
         if not (going := in_time & (surplus >= 0)).all():
             done = np.flatnonzero(~going)
             final[path[done]] = surplus[done]

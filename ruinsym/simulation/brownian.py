@@ -14,10 +14,11 @@ from scipy.special import exprel
 
 from ruinsym.checks import Array
 from ruinsym.models import Diffusion
+from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend, tolerance_for
 from ruinsym.simulation.kink import Kink
 from ruinsym.simulation.motion import passages
-from ruinsym.strategies import AnyStrategy, Bands, MovingBarrier, Threshold, heights_of
+from ruinsym.strategies import AnyStrategy, Bands, Moving, Threshold, heights_of
 
 _MOST_STEPS = 10 * MAX_CLAIMS_PER_PATH
 _PROBES = np.array([0, 0.03, 0.21, 0.5, 0.74, 0.98, 1])
@@ -37,8 +38,8 @@ class BrownianRun:
     steps: int | None
 
     def __post_init__(self) -> None:
-        if isinstance(self.strategy, MovingBarrier) and self.horizon == math.inf:
-            raise ValueError("horizon must be finite to simulate a MovingBarrier, got inf")
+        if isinstance(self.strategy, Moving) and self.horizon == math.inf:
+            raise ValueError("horizon must be finite to simulate a moving barrier, got inf")
         is_stacked = isinstance(self.strategy, Bands) and len(self.strategy.levels) > 1
         if (isinstance(self.strategy, Threshold) and self.steps) or (is_stacked and not self.steps):
             use = "steps=None" if self.steps else "steps, or expected_dividends"
@@ -47,9 +48,9 @@ class BrownianRun:
             )
         spend(_MOST_STEPS, self.steps or 0)
 
-    def __call__(self, count: int, seed: np.random.SeedSequence) -> Array:
+    def __call__(self, count: int, draws: Draws) -> Array:
         """Return rows of dividends, ruin indicators, discounted deficits and discount factors at ruin."""
-        outcomes, rng = np.zeros((4, count)), np.random.default_rng(seed)
+        outcomes, rng = np.zeros((4, count)), draws.rng
         if self.capital <= 0:
             outcomes[1:] = np.array([[1], [abs(self.capital)], [1]])
             return outcomes

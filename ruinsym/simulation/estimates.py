@@ -1,24 +1,40 @@
 """Monte Carlo estimates with standard errors."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, amounts, flag, integer, monitoring, number, shaped, time_limit
+from ruinsym.checks import (
+    Answer,
+    absorbing_level,
+    amounts,
+    choice,
+    flag,
+    integer,
+    monitoring,
+    number,
+    random_seed,
+    shaped,
+    time_limit,
+)
 from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
-from ruinsym.simulation.batch import check_length, run_batch
+from ruinsym.ruin.track import check_absorption, track_of
+from ruinsym.simulation.batch import run_batch
 from ruinsym.simulation.brownian import BrownianRun
-from ruinsym.simulation.experiment import Experiment
+from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, check_length
 from ruinsym.simulation.invested import check_control
+from ruinsym.simulation.points import SEQUENCES
+from ruinsym.simulation.rising import TrackRun
+from ruinsym.simulation.sampling import Run, batches_for, estimate
 from ruinsym.simulation.walk import WalkRun
-from ruinsym.strategies import AnyStrategy, check_any_strategy, check_strategy
+from ruinsym.strategies import AnyStrategy, Barrier, Moving, check_any_strategy, check_strategy
 
-_BATCH = 2**15
+_QUIET_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -64,12 +80,14 @@ def simulate(
     *,
     discount: float = 0,
     horizon: float = math.inf,
+    absorb_at: float | None = None,
     liquidate: bool = False,
     steps: int | None = None,
     paths: int,
     sequence: str = "random",
     seed: int | None = None,
     executor: Executor | None = None,
+    progress: bool = True,
 ) -> Simulation:
     """Estimate dividends, ruin and deficit from paths that are exact between claims.
 
@@ -77,43 +95,66 @@ def simulate(
     needs time steps; they shrink as the paths grow, to keep their bias near a twentieth of a standard error
     or below. Runs whose paths would average more than 100,000 claims or steps are refused.
 
+    Below a barrier that rises for ever, ruin after the first 100 or more expected claims is added from
+    `ruin_probability`. With no discount either, nothing ends the dividends and the deficit: they stop there,
+    and their standard error is ``inf``.
+
     Parameters
     ----------
     x
         The initial capital. The entries of an array are simulated one after another, from the same seed.
-    liquidate, steps
+    absorb_at, liquidate, steps
         As for `expected_dividends`. Without `steps` a diffusion is watched without interruption.
     paths
         The number of paths, at least 2. They run in batches, so memory does not grow with it.
     sequence
-        The source of randomness; "random" is numpy's default generator.
+        One of those of `point_set`. All but "random" need a model with claims, and drive the first 25
+        claims of each path. The paths are rounded up to 32 to 64 independent scrambles of 2**m points,
+        whose scatter gives the standard error.
     seed
         Fixes the result, whatever the executor.
     executor
-        Runs the batches, in place of this process.
+        Runs the batches, in place of this process: a `concurrent.futures` executor, or a Dask client.
+    progress
+        Whether a run shows a progress bar once it has taken five seconds.
     """
     capital, paths = amounts("x", x), integer("paths", paths, at_least=2)
-    if sequence in ("sobol", "halton", "niederreiter"):
-        raise NotImplementedError(f"no simulation takes sequence={sequence!r}; use sequence='random'")
-    if sequence != "random":
-        raise ValueError(f"sequence must be 'random', got {sequence!r}")
+    if choice("sequence", sequence, SEQUENCES) != "random" and isinstance(model, Diffusion | RandomWalk):
+        raise NotImplementedError(
+            f"{sequence=} needs a model with claims, got {model}; use sequence='random'"
+        )
     discount, horizon = number("discount", discount, at_least=0), time_limit(horizon)
+    absorb_at = absorbing_level(absorb_at)
     settings = discount, horizon, paths, flag("liquidate", liquidate)
     steps = monitoring(steps, horizon, isinstance(model, Diffusion))
-    counts = [min(_BATCH, paths - done) for done in range(0, paths, _BATCH)]
-    root = np.random.SeedSequence(None if seed is None else integer("seed", seed, at_least=0))
-    seeds = root.spawn(len(counts))
+    batches, executor = batches_for(paths, sequence, random_seed(seed)), _as_executor(executor)
 
     means, errors = np.empty((2, 4, capital.size))
-    for index, start in enumerate(capital.flat):
-        summarise = partial(_summarise, _runner(model, number("x", start), strategy, settings, steps))
-        batches = executor.map(summarise, counts, seeds) if executor else map(summarise, counts, seeds)
-        centres, squares = np.array(list(batches)).transpose(1, 0, 2)
-        means[:, index] = mean = np.average(centres, axis=0, weights=counts)
-        spread = squares.sum(axis=0) + np.dot(counts, (centres - mean) ** 2)
-        errors[:, index] = np.sqrt(spread / (paths - 1) / paths)
+    with _progress_bar(capital.size * sum(b.samples * b.length for b in batches), progress) as bar:
+        for index, start in enumerate(capital.flat):
+            run = _runner(model, number("x", start), strategy, settings, steps, absorb_at)
+            means[:, index], errors[:, index] = estimate(run, batches, executor, bar.update)
+            if isinstance(run, TrackRun):
+                errors[run.unknown, index] = math.inf
+                means[0, index] += math.inf if run.is_priceless else 0
     pairs = zip(means, errors, strict=True)
     return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in pairs))
+
+
+def _as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor()
+    if executor is not None and not callable(getattr(executor, "map", None)):
+        raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}")
+    return executor
+
+
+def _progress_bar(paths: int, is_wanted: bool) -> Any:
+    from tqdm import tqdm
+
+    # Passing disable=False would override the environment variable TQDM_DISABLE.
+    hidden: dict[str, Any] = {} if flag("progress", is_wanted) else {"disable": True}
+    return tqdm(total=paths, unit=" paths", unit_scale=True, delay=_QUIET_SECONDS, leave=False, **hidden)
 
 
 def _runner(
@@ -122,23 +163,27 @@ def _runner(
     strategy: AnyStrategy | None,
     settings: tuple[float, float, int, bool],
     steps: int | None,
-) -> Callable[[int, np.random.SeedSequence], Array]:
-    """Return what turns a count and a seed into the outcomes of a batch."""
+    absorb_at: float | None,
+) -> Run:
+    strategy = None if strategy is None else check_any_strategy(strategy)
+    check_absorption(model, absorb_at)
     if isinstance(model, Diffusion):
-        return BrownianRun(
-            model, capital, None if strategy is None else check_any_strategy(strategy), *settings, steps
-        )
-    strategy = None if strategy is None else check_strategy(strategy)
+        return BrownianRun(model, capital, strategy, *settings, steps)
     if isinstance(model, RandomWalk):
-        return WalkRun(model, capital, strategy, *settings)
+        return WalkRun(model, capital, None if strategy is None else check_strategy(strategy), *settings)
+    discount, horizon, _, liquidate = settings
+    if absorb_at is not None or isinstance(strategy, Moving):
+        track = track_of(model, strategy, absorb_at)
+        if track.pace or track.goal <= track.start:
+            kept = capital if strategy else min(capital, track.goal)
+            check_length(run := TrackRun(track, kept, discount, horizon, liquidate))
+            return run
+        strategy = Barrier(track.start)
+    strategy = None if strategy is None else check_strategy(strategy)
     if isinstance(model := simplest(model), Paulsen):
         check_control(model, strategy)
-    check_length(experiment := Experiment(model, capital, strategy, *settings))
+    experiment = Experiment(model, capital, strategy, *settings)
+    claims = model._rates.intensity * min(horizon, experiment.frozen_from)
+    if claims > MAX_CLAIMS_PER_PATH or isinstance(model, Paulsen):
+        check_length(partial(run_batch, experiment))
     return partial(run_batch, experiment)
-
-
-def _summarise(
-    run: Callable[[int, np.random.SeedSequence], Array], count: int, seed: np.random.SeedSequence
-) -> Array:
-    outcomes = run(count, seed)
-    return np.array([outcomes.mean(axis=1), outcomes.var(axis=1) * count])

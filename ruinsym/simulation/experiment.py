@@ -1,6 +1,7 @@
 """What is to be simulated, and when its paths end."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +10,13 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import Model, Paulsen
 from ruinsym.ruin import asset
+from ruinsym.simulation.draws import Draws
 from ruinsym.strategies import Strategy
 
 MAX_CLAIMS_PER_PATH = 100_000
 EXACT_E_FOLDS = 4.0
 _CLAIMS_BEFORE_LADDER = 100
+_TRIAL_PATHS = 8
 _BIAS_IN_STANDARD_ERRORS = 0.05
 
 
@@ -81,6 +84,11 @@ class Experiment:
 def tolerance_for(paths: int) -> float:
     """Return the relative bias that time steps may leave."""
     return _BIAS_IN_STANDARD_ERRORS / math.sqrt(paths)
+
+
+def check_length(run: Callable[[int, Draws, float], Array]) -> None:
+    """Refuse paths that are too long, by trying a few."""
+    run(_TRIAL_PATHS, Draws(np.random.default_rng(0)), _TRIAL_PATHS * MAX_CLAIMS_PER_PATH)
 
 
 def spend(allowance: float, claims: int) -> float:

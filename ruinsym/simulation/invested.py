@@ -5,6 +5,7 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import Paulsen
 from ruinsym.ruin.asset import log_growth, tail_power
+from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend, tolerance_for
 from ruinsym.simulation.motion import Motion
 from ruinsym.strategies import Strategy
@@ -18,9 +19,9 @@ def check_control(model: Paulsen, strategy: Strategy | None) -> None:
         )
 
 
-def jump(model: Paulsen, surplus: Array, rng: np.random.Generator) -> Array:
+def jump(model: Paulsen, surplus: Array, draws: Draws, path: Array) -> Array:
     """Return the surplus after a claim or a jump in the return, in proportion to their intensities."""
-    after = surplus - model._law._sample(len(surplus), rng)
+    after, rng = surplus - draws.claims(model._law, path), draws.rng
     if model._jumps is not None:
         odds = model._market.return_intensity / model._rates.intensity
         chosen = np.flatnonzero(rng.random(len(surplus)) * (1 + odds) < odds)
@@ -28,11 +29,11 @@ def jump(model: Paulsen, surplus: Array, rng: np.random.Generator) -> Array:
     return after
 
 
-def follow_invested(experiment: Experiment, ends: Array, rng: np.random.Generator, allowance: float) -> float:
+def follow_invested(experiment: Experiment, ends: Array, draws: Draws, allowance: float) -> float:
     """Fill in each path's dividends, final surplus, discount factor at ruin and weight."""
     model, strategy, (dividends, final, factor, weight) = experiment.model, experiment.strategy, ends
     assert isinstance(model, Paulsen)
-    motion = Motion(model, tolerance_for(experiment.paths))
+    motion, rng = Motion(model, tolerance_for(experiment.paths)), draws.rng
     rate, path = model._rates.intensity + model._market.return_intensity, np.arange(len(final))
     base, power = _roulette(model, experiment.capital) if experiment.escapes else (1e300, 1)
     # A path goes on while its weight, which grows with its highest surplus, is below a limit of its own.
@@ -41,7 +42,7 @@ def follow_invested(experiment: Experiment, ends: Array, rng: np.random.Generato
     rounds: float = 10 * MAX_CLAIMS_PER_PATH
     while len(path):
         allowance, rounds = spend(allowance, len(path)), spend(rounds, 1)
-        wait, left = rng.exponential(1 / rate, len(path)), end - time
+        wait, left = draws.waits(rate, path), end - time
         step = np.minimum(np.minimum(wait, left), motion.longest(surplus))
         moved, taken = motion.advance(surplus, step, rng)
         if strategy is not None:
@@ -52,7 +53,7 @@ def follow_invested(experiment: Experiment, ends: Array, rng: np.random.Generato
             dividends[path] += income * experiment.annuity(arrival, time + step)
             moved = np.minimum(moved, ceiling)
         jumping = np.flatnonzero((wait == step) & (moved >= 0))
-        moved[jumping] = jump(model, moved[jumping], rng)
+        moved[jumping] = jump(model, moved[jumping], draws, path[jumping])
         surplus, time = moved, time + taken
         if (high := np.flatnonzero(surplus > base)).size:
             weights[high] = np.maximum(weights[high], (surplus[high] / base) ** power)

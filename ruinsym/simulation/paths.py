@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruinsym.checks import Array, number
+from ruinsym.checks import Array, absorbing_level, number, random_seed
 from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
+from ruinsym.ruin.track import Track, check_absorption, track_of
+from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
 from ruinsym.simulation.invested import check_control, jump
 from ruinsym.simulation.motion import TOUCHED, Motion
 from ruinsym.strategies import (
     AnyStrategy,
-    MovingBarrier,
+    Moving,
     Strategy,
     Threshold,
     check_any_strategy,
@@ -47,28 +49,35 @@ def sample_path(
     strategy: AnyStrategy | None = None,
     *,
     horizon: float,
+    absorb_at: float | None = None,
     seed: int | None = None,
 ) -> SamplePath:
-    """Follow one path until ruin or the horizon. One seed gives the same claims under every strategy.
+    """Follow one path until ruin, absorption or the horizon.
 
-    An invested surplus and a diffusion are recorded at 2,000 equally spaced times.
+    One seed gives the same claims under every strategy. An invested surplus, one below a moving
+    barrier and a diffusion are recorded at 2,000 equally spaced times.
     """
+    seed, absorb_at = random_seed(seed), absorbing_level(absorb_at)
+    check_absorption(model, absorb_at)
     if isinstance(model, Diffusion | RandomWalk):
         control = None if strategy is None else check_any_strategy(strategy)
         return _stepped_path(
             model, number("x", x), control, number("horizon", horizon, above=0), np.random.default_rng(seed)
         )
-    model = simplest(model)
+    is_tracked = absorb_at is not None or isinstance(strategy, Moving)
+    track, model = track_of(model, strategy, absorb_at) if is_tracked else None, simplest(model)
     premium, intensity, _ = model._rates
     if isinstance(model, Paulsen):
         intensity += model._market.return_intensity
     surplus, horizon = number("x", x), number("horizon", horizon, above=0)
-    strategy = None if strategy is None else check_strategy(strategy)
     if intensity * horizon > MAX_CLAIMS_PER_PATH:
         raise ValueError(
             f"horizon must hold at most {MAX_CLAIMS_PER_PATH:,} expected claims, got {horizon:g}"
         )
     rng = np.random.default_rng(seed)
+    if track:
+        return _tracked_path(track, surplus if strategy else min(surplus, track.goal), horizon, rng)
+    strategy = None if strategy is None else check_strategy(strategy)
     if isinstance(model, Paulsen):
         return _invested_path(model, surplus, strategy, horizon, rng)
     time = paid = 0.0
@@ -88,8 +97,32 @@ def sample_path(
         if time < horizon:
             surplus -= model._law._sample(1, rng)[0]
             corners.append((time, surplus, paid))
+    return _joined(corners)
+
+
+def _tracked_path(track: Track, capital: float, horizon: float, rng: np.random.Generator) -> SamplePath:
+    surplus, time, grid = min(capital, track.start), 0.0, np.linspace(0, horizon, _GRID + 1)
+    paid, paid_until = capital - surplus, track.dividends_until(0, horizon)
+    corners = [(time, capital, 0.0), (time, surplus, paid)][paid == 0 :]
+    while 0 <= surplus < track.goal and time < horizon:
+        origin = np.array([surplus]), np.array([time])
+        absorbed = max(time + track.climb(origin[0], track.goal)[0], track.time_at(track.goal))
+        stop = min(time + rng.exponential(1 / track.rates[1]), horizon, absorbed)
+        met = min(track.meeting(*origin)[0], stop)
+        times = np.union1d(grid[(time < grid) & (grid < stop)], [met, stop])
+        levels = np.minimum(track.flow(origin[0], times - time), track.height(times))
+        totals = paid + paid_until(np.maximum(times, met)) - paid_until(np.array([met]))
+        corners += zip(times, levels, totals, strict=True)
+        time, surplus, paid = stop, track.goal if stop == absorbed else levels[-1], totals[-1]
+        if time < min(horizon, absorbed):
+            surplus -= track.model._law._sample(1, rng)[0]
+            corners.append((time, surplus, paid))
+    return _joined(corners)
+
+
+def _joined(corners: list[tuple[float, float, float]]) -> SamplePath:
     times, surpluses, dividends = np.array(corners).T
-    return SamplePath(times, surpluses, dividends, time if surplus < 0 else np.inf)
+    return SamplePath(times, surpluses, dividends, float(times[-1]) if surpluses[-1] < 0 else np.inf)
 
 
 def _invested_path(
@@ -115,10 +148,9 @@ def _invested_path(
         surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
         corners.append((time, surplus[0], paid))
         if stop in events and surplus[0] >= 0:
-            surplus = jump(model, surplus, jumps)
+            surplus = jump(model, surplus, Draws(jumps), np.zeros(1, int))
             corners.append((time, surplus[0], paid))
-    times, surpluses, dividends = np.array(corners).T
-    return SamplePath(times, surpluses, dividends, time if surplus[0] < 0 else np.inf)
+    return _joined(corners)
 
 
 def _stepped_path(
@@ -144,9 +176,7 @@ def _stepped_path(
             dividend = (time > 0 and surplus - gain > strategy.level) * strategy._numbers[1] * grid[1]
         elif strategy is not None:
             level = (
-                strategy(time)
-                if isinstance(strategy, MovingBarrier)
-                else strategy._ceiling(np.array([surplus]))[0]
+                strategy(time) if isinstance(strategy, Moving) else strategy._ceiling(np.array([surplus]))[0]
             )
             dividend = max(surplus - float(level), 0)
         if dividend and (is_walk or not time):
@@ -157,5 +187,4 @@ def _stepped_path(
         corners.append((time, surplus, paid))
         if surplus < 0:
             break
-    times, surpluses, dividends = np.array(corners).T
-    return SamplePath(times, surpluses, dividends, time if surplus < 0 else np.inf)
+    return _joined(corners)

@@ -9,6 +9,7 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import RandomWalk
 from ruinsym.ruin.walk import ceilings, walk_adjustment, walk_ruin_is_certain, whole
+from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend
 from ruinsym.strategies import Strategy
 
@@ -25,9 +26,9 @@ class WalkRun:
     paths: int
     liquidate: bool
 
-    def __call__(self, count: int, seed: np.random.SeedSequence) -> Array:
+    def __call__(self, count: int, draws: Draws) -> Array:
         rng, (gains, chances), is_endless = (
-            np.random.default_rng(seed),
+            draws.rng,
             self.model._law,
             self.horizon == math.inf,
         )

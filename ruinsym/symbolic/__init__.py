@@ -14,6 +14,7 @@ from ruinsym.symbolic.equations import (
     integro_differential_equation,
 )
 from ruinsym.symbolic.invested import discounted_gain_moment, generator
+from ruinsym.symbolic.moving import cancelling_rates, gerber_series, moving_barrier_equation
 from ruinsym.symbolic.optimum import barrier_equation, optimal_barrier, positive_barrier_condition
 from ruinsym.symbolic.solutions import (
     expected_deficit,
@@ -36,6 +37,7 @@ __all__ = [
     "Step",
     "barrier_equation",
     "block_weights",
+    "cancelling_rates",
     "characteristic_polynomial",
     "density",
     "density_equation",
@@ -44,12 +46,14 @@ __all__ = [
     "expected_deficit",
     "expected_dividends",
     "generator",
+    "gerber_series",
     "gerber_shiu",
     "hjb_equation",
     "integro_differential_equation",
     "kummer_equation",
     "laplace_transform",
     "method_of_steps",
+    "moving_barrier_equation",
     "optimal_barrier",
     "optimal_threshold",
     "optimal_value",

@@ -4,7 +4,7 @@ import sympy as sp
 
 from ruinsym.checks import Parameter, exact
 from ruinsym.models import Diffusion
-from ruinsym.strategies import AnyStrategy, MovingBarrier, Threshold, check_any_strategy
+from ruinsym.strategies import AnyStrategy, Moving, Threshold, check_any_strategy
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.modes import letter
@@ -92,7 +92,7 @@ class Brownian:
 def _level_and_rate(strategy: AnyStrategy) -> tuple[sp.Expr, sp.Expr | None]:
     if isinstance(strategy := check_any_strategy(strategy), Threshold):
         return exact(strategy.level), exact(strategy.rate)
-    if isinstance(strategy, MovingBarrier) or len(strategy.levels) > 1:
+    if isinstance(strategy, Moving) or len(strategy.levels) > 1:
         raise NotImplementedError(
             f"formulas are derived for a Barrier or a Threshold, got {strategy}; use the numeric function"
         )

@@ -17,7 +17,7 @@ from ruinsym.models import (
     simplest,
 )
 from ruinsym.ruin.penalties import Penalty
-from ruinsym.strategies import AnyStrategy, Strategy, check_strategy
+from ruinsym.strategies import AnyStrategy, Moving, Strategy, check_strategy
 from ruinsym.symbolic import confluent, diffusion, walk
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.constant import constant_scale_function
@@ -51,8 +51,16 @@ def two_solutions(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     return free, forced, common
 
 
+def _capping(strategy: AnyStrategy) -> Strategy:
+    if isinstance(strategy, Moving):
+        raise NotImplementedError(
+            f"{strategy} has no finite formula; use gerber_series for a line, or the numeric function"
+        )
+    return check_strategy(strategy)
+
+
 def _level(strategy: AnyStrategy) -> sp.Expr:
-    level, *others = check_strategy(strategy).levels
+    level, *others = _capping(strategy).levels
     if others:
         raise NotImplementedError(
             f"formulas are derived for one barrier, got {strategy}; use the numeric function"
@@ -158,7 +166,7 @@ def ruin_probability(model: AnyModel, x: Parameter, strategy: AnyStrategy | None
     if isinstance(model, Diffusion | RandomWalk):
         return ruin_time_transform(model, x, strategy, discount=0)
     if strategy is not None:
-        check_strategy(strategy)
+        _capping(strategy)
         return _at_once("A capped surplus is ruined sooner or later:", "psi", expression("x", x), 1)
     if isinstance(model := simplest(model), Paulsen) and model._is_invested:
         _, interest, return_variance, _ = model._exact_market

@@ -10,6 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import ruinsym as rs
+from ruinsym.ruin.controlled import Controlled, scale_of
 
 AZCUE_MULER = rs.CramerLundberg(claims=rs.Erlang(2, 1), intensity=10, loading=0.07)
 UNIT_CLAIMS = rs.CramerLundberg(claims=rs.Constant(1), intensity=1, loading=1)
@@ -83,14 +84,15 @@ def test_any_bands_solve_the_equation_and_its_boundary_conditions(claims):
     model = AZCUE_MULER.replace(claims=claims)
     density = claims.pdf if hasattr(claims, "pdf") else claims.density
     check = rs.verify(model, ARBITRARY, discount=0.1)
-    value = check._value
+    solution = Controlled(scale_of(model, 0.1), ARBITRARY)
+
+    def value(x):
+        return solution(np.array([x]))[0, 0]
 
     for x in (0.5, 1, 1.5, 3, 5, 7, 9, 11):
         corners = [level for level in ARBITRARY.levels if level < x]
-        after = quad(
-            lambda y, x=x: value(np.array([y]))[0, 0] * density(x - y), 0, x, points=corners, epsabs=1e-11
-        )[0]
-        side = model.premium * check.slope(x) + 10 * after - 10.1 * value(np.array([x]))[0, 0]
+        after = quad(lambda y, x=x: value(y) * density(x - y), 0, x, points=corners, epsabs=1e-11)[0]
+        side = model.premium * check.slope(x) + 10 * after - 10.1 * value(x)
         assert side == pytest.approx(check.generator(x), abs=1e-8)
     assert (check.generator([0.5, 1, 3, 5, 7, 9]) == 0).all()
 

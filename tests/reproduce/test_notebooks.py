@@ -15,7 +15,8 @@ def load(path):
 @pytest.mark.parametrize("text", texts.TITLES)
 def test_the_stored_notebooks_explain_every_printed_number(text):
     counts = scoreboard.score(text, map(load, texts.notebooks_of(text)))
-    assert counts["unexplained"] == 0 < counts["reproduced"]
+    assert texts.notebooks_of(text) and counts["unexplained"] == 0
+    assert counts.total() == len(texts.printed_numbers(text))
 
 
 def one_percent_more(answer):
@@ -42,6 +43,7 @@ def one_percent_more(answer):
         ("required_capital", "investment/7-shares-or-bonds"),
         ("expected_dividends", "diffusion/6-finite-horizon"),
         ("optimal_barrier", "diffusion/5-unbounded"),
+        ("expected_dividends", "nonlinear/1-models"),
     ],
 )
 def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):

@@ -178,7 +178,7 @@ def test_high_derivatives_of_a_stiff_law_warn():
         (lambda: rs.ruin_probability(SIMPLE, 1, 5), TypeError, "strategy must"),
         (lambda: rs.ruin_probability(SIMPLE, 1, horizon=-1), ValueError, "horizon"),
         (
-            lambda: rs.ruin_probability(SIMPLE, 1, rs.Barrier(2), horizon=5),
+            lambda: rs.ruin_probability(SIMPLE, 1, rs.Bands([1, 2, 3]), horizon=5),
             NotImplementedError,
             "use simulate",
         ),

@@ -1,0 +1,137 @@
+"""Questions about a model with claims below one barrier that may rise, absorb, or end at a horizon."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.numeric import power_remainder
+from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS
+from ruinsym.ruin.asset import ruin_is_certain
+from ruinsym.ruin.gerber import gerber_series
+from ruinsym.ruin.rising import Problem, below_rising_barrier
+from ruinsym.ruin.track import Track
+
+_E_FOLDS, _AIM, _SMALLEST = 18, 2e-5, 1e-12
+
+
+def ruin_is_certain_below(track: Track) -> bool:
+    """Tell whether ruin is certain without a horizon, as it is if claims exceed the barrier for ever."""
+    if track.goal < math.inf and (track.pace or track.goal <= track.start):
+        return False
+    return not track.pace or ruin_is_certain(track.model) or track.law.tail_index <= track.power * (1 + 1e-9)
+
+
+def pays_for_ever(track: Track) -> bool:
+    """Tell whether some paths survive and return to the barrier without end."""
+    keeps_up = track.power > 1 or track.rates[2] > 0 or track.model._rates.drift >= track.pace
+    return keeps_up and track.goal == math.inf and not ruin_is_certain_below(track)
+
+
+def under_track(
+    track: Track,
+    capital: Array,
+    discount: float,
+    horizon: float,
+    *,
+    free_ruin: Callable[[Array], Any] | None = None,
+    liquidate: bool = False,
+    floor: Array | float = _SMALLEST,
+) -> Array:
+    """Return the dividends; or, given the value of ruin without a barrier, that with it.
+
+    Values below `floor`, for dividends in typical claims, keep an absolute accuracy only.
+    """
+    is_ruin, kept = free_ruin is not None, np.minimum(capital, track.start)
+    paid = np.zeros_like(capital) if is_ruin else capital - kept
+    if horizon == 0 or not len(capital):
+        return paid + liquidate * kept * (kept < track.goal)
+    if is_ruin and not discount and horizon == math.inf and ruin_is_certain_below(track):
+        return np.ones_like(capital)
+    if free_ruin and not discount and horizon == math.inf and track.goal <= track.start:
+        free = free_ruin(np.append(np.minimum(kept, track.goal), track.goal))
+        if free[-1] < 0.999:
+            return (free[:-1] - free[-1]) / (1 - free[-1])
+    if horizon == track.goal == math.inf:
+        if not is_ruin and not discount and pays_for_ever(track):
+            return paid + math.inf
+        if track.caught_from == math.inf:
+            return paid if free_ruin is None else free_ruin(kept)
+        if (series := gerber_series(track, kept, discount, is_ruin)) is not None:
+            return paid + series
+    counts = np.full(len(kept), True)
+    if not is_ruin and not liquidate and (last := min(horizon, track.time_at(track.goal))) < math.inf:
+        counts = track.flow(kept, np.array(last)) > track.height(np.array(last))
+    if counts.any():
+        problem = _problem(track, discount, horizon, free_ruin, liquidate)
+        paid[counts] += below_rising_barrier(problem, kept[counts], floor)
+    return paid
+
+
+def _problem(
+    track: Track, discount: float, horizon: float, free_ruin: Callable[[Array], Array] | None, liquidate: bool
+) -> Problem:
+    is_ruin, premium = free_ruin is not None, track.rates[0]
+    endless = Problem(track, discount, is_ruin, math.inf, None)
+    if horizon == math.inf and not track.pace:
+        return Problem(track, discount, is_ruin, 0, None)
+    if horizon == math.inf and endless.closing < math.inf:
+        return Problem(track, discount, is_ruin, endless.closing, None)
+    # The first dividend may be far off, and what counts is the discount from then on.
+    first = min(track.caught_from, horizon) + track.start / max(track.model._rates.drift, premium / 20)
+    late = first + _E_FOLDS / discount if discount else math.inf
+    if late < horizon:
+        return Problem(track, discount, is_ruin, late, np.zeros_like, is_far=True)
+    if horizon < math.inf:
+        return Problem(track, discount, is_ruin, horizon, np.positive if liquidate else np.zeros_like)
+    if free_ruin is None:
+        raise NotImplementedError(
+            "no solver sums these dividends for ever; use a finite horizon, a discount above 0 or absorb_at"
+        )
+
+    level, later = _far_level(track, free_ruin)
+    return Problem(
+        track, 0, True, track.time_at(level), lambda x: np.maximum(free_ruin(x), later), is_far=True
+    )
+
+
+def _far_level(track: Track, free_ruin: Callable[[Array], Array]) -> tuple[float, float]:
+    """Return a height at which to leave the barrier, and the probability of ruin from there on.
+
+    Below a high barrier b that hardly moves, ruin comes at the rate -(drift + interest b) psi'(b) / phi(b).
+    For a heavy tail this tends to the rate of claims above b, with a relative excess that falls as 1 / b.
+    """
+    law, (_, intensity, interest), drift = track.law, track.rates, track.model._rates.drift
+    scale = max(float(free_ruin(np.array([track.start]))[0]), _SMALLEST)
+    for level in max(track.start, law.unit) * 1.5 ** np.arange(1, 40):
+        below, here, above = free_ruin(level * np.array([0.9999, 1, 1.0001]))
+        rate = (drift + interest * level) * (below - above) / (2e-4 * level * max(1 - here, 1e-300))
+        error, later = (max(rate, 0) * track.time_at(2 * level) + here) * (1 + 1 / _slack(track)), 0.0
+        by_one_claim = intensity * float(law.survival(np.array([level]))[0])
+        if by_one_claim > 0 and abs(excess := rate / by_one_claim - 1) < 0.5:
+            hazard = _claims_above(track, level, 0) + excess * level * _claims_above(track, level, -1)
+            later = -math.expm1(-hazard)
+            error = hazard * (1 - later) * (excess**2 + abs(excess) * (track.power < 1.5) + here)
+            scale = max(scale, later)
+        if error < _AIM * scale:
+            break
+    warn_if_inaccurate(error / scale, "ruin can still come when the barrier is very high", 1e-4)
+    return float(level), later
+
+
+def _slack(track: Track) -> float:
+    return min(track.law.tail_index - track.power, 1)
+
+
+def _claims_above(track: Track, level: float, order: int) -> float:
+    """Return the expected sum of barrier**order over the claims that exceed the barrier, from a level on."""
+    law, exponent = track.law, track.power - 1 + order
+    edges = level * 2.0 ** np.arange(0, 40.5, 0.5)
+    nodes = (edges[:-1, None] + np.diff(edges)[:, None] * GAUSS_NODES).ravel()
+    weights = (np.diff(edges)[:, None] * GAUSS_WEIGHTS).ravel()
+    far = edges[-1] * np.array([0.5, 1])
+    total = (weights * law.survival(nodes)) @ nodes**exponent
+    total += power_remainder(far[1], *(far**exponent * law.survival(far)))
+    return track.rates[1] * track.power / track.pace * float(total)
