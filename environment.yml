@@ -19,6 +19,7 @@ dependencies:
   - nbformat>=5.10
   - nbval>=0.11
   - numpy>=2.0
+  - pandas>=2.2
   - pytest-xdist>=3.6
   - pytest>=8.2
   - pyyaml>=6.0

@@ -13,7 +13,7 @@ from ruinsym.claims.families import law_with_moments
 from ruinsym.dividends.optimum import optimal_barrier, optimal_strategy
 from ruinsym.dividends.value import expected_dividends
 from ruinsym.dividends.verification import Verification, verify
-from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk
+from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk, SparreAndersen
 from ruinsym.models.building import diffusion_approximation, pool, premium_rate
 from ruinsym.ruin.capital import required_capital
 from ruinsym.ruin.questions import (
@@ -51,6 +51,7 @@ __all__ = [
     "RandomWalk",
     "SamplePath",
     "Simulation",
+    "SparreAndersen",
     "Threshold",
     "Verification",
     "adjustment_coefficient",

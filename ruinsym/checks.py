@@ -60,6 +60,9 @@ def parameter(
     name: str, value: Parameter, *, above: float | None = None, at_least: float | None = None
 ) -> Parameter:
     """Check a finite real number or a sympy expression against a lower limit, and keep its type."""
+    # A generator brings thousands of plain floats, and the general checks would outlast its solver.
+    if type(value) is float and max(above or 0, at_least or 0) < value < math.inf:
+        return value
     allowed = "a finite number"
     allowed += f" above {above:g}" if above is not None else ""
     allowed += f" of at least {at_least:g}" if at_least is not None else ""
@@ -76,7 +79,7 @@ def parameter(
     elif isinstance(value, bool) or not (isinstance(value, numbers.Real) or is_sympy(value)):
         raise TypeError(f"{name} must be {allowed}, got {value!r}")
     else:
-        size = float(value) if getattr(value, "is_real", True) else math.nan
+        size = float(value) if getattr(value, "is_real", True) and abs(value) < 1.79e308 else math.nan
         invalid = (
             not math.isfinite(size)
             or (above is not None and size <= above)
@@ -91,7 +94,7 @@ def number(
     name: str, value: Parameter, *, above: float | None = None, at_least: float | None = None
 ) -> float:
     """Check like `parameter`, refuse symbols, and return a float."""
-    if has_symbols(value):
+    if type(value) is not float and has_symbols(value):
         raise TypeError(f"{name} must be a number here, got {value}; ruinsym.symbolic works with symbols")
     return float(parameter(name, value, above=above, at_least=at_least))
 

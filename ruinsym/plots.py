@@ -1,15 +1,19 @@
 """The look of the notebooks' figures, and the pictures that several of them draw."""
 
+import io
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.axes import Axes
 
+from ruinsym.checks import items
+from ruinsym.display import brief
 from ruinsym.simulation.paths import SamplePath
 from ruinsym.strategies import Strategy
 
-__all__ = ["axes", "draw_bands", "draw_path", "use_style"]
+__all__ = ["axes", "draw_bands", "draw_path", "sliders", "use_style"]
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
@@ -63,3 +67,48 @@ def draw_bands(ax: Axes, strategy: Strategy, *, capital: Literal["x", "y"] = "y"
     side = ax.secondary_yaxis("right") if capital == "y" else ax.secondary_xaxis("top")
     side.set_ticks(list(names), [f"${' = '.join(shared)}$" for shared in names.values()])
     side.spines[:].set_visible(False)
+
+
+def sliders(draw: Callable[..., object], **values: Iterable[Any]) -> Any:
+    """Return a Jupyter widget that redraws a figure as its sliders move. It needs ipywidgets.
+
+    `draw` starts one figure and does not show it. Each keyword names an argument of `draw` and lists its
+    values; the slider starts in the middle.
+    """
+    import ipywidgets
+
+    class Sliders(ipywidgets.VBox):
+        def __repr__(self) -> str:
+            return f"Run this cell to get a slider for: {', '.join(values)}"
+
+    controls, picture, note = {}, ipywidgets.Image(format="png"), ipywidgets.Label()
+    for name, given in values.items():
+        options = [(brief(value), value) for value in items(name, given)]
+        controls[name] = ipywidgets.SelectionSlider(
+            options=options,
+            index=len(options) // 2,
+            description=name.replace("_", " "),
+            continuous_update=False,
+            style={"description_width": "initial"},
+            layout={"width": "30em"},
+        )
+
+    def redraw(change: object = None) -> None:
+        before, note.value = set(plt.get_fignums()), ""
+        try:
+            draw(**{name: control.value for name, control in controls.items()})
+            plt.savefig(png := io.BytesIO(), format="png")
+            picture.value = png.getvalue()
+        except Exception as error:
+            # An error in a widget's callback would reach only JupyterLab's log.
+            note.value = f"{type(error).__name__}: {error}"
+            if change is None:
+                raise
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+
+    for control in controls.values():
+        control.observe(redraw, "value")
+    redraw()
+    return Sliders([*controls.values(), note, ipywidgets.Box([picture])])

@@ -10,13 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, Parameter, amounts, elementwise, items, number, parameter, shaped
+from ruinsym.display import Shown, brief, table
 
 TIE = 1e-12
 """Amounts that differ by less than this share of the highest limit are equal: 1.4 - 1 lands on 0.4."""
 
 
-class _Banded:
+class _Banded(Shown):
     levels: Any
+
+    def _repr_markdown_(self) -> str:
+        limits = [*map(brief, (0, *self.levels))]
+        if len(limits) == 2:
+            return f"**Barrier**: pay out whatever exceeds {limits[1]}"
+        rows = []
+        for lower, upper, following in zip(limits[::2], limits[1::2], [*limits[2::2], ""], strict=True):
+            rows += [(f"{lower} to {upper}", "pay nothing")] * (lower != upper)
+            rows.append((f"{upper} to {following}" if following else f"from {upper}", f"pay down to {upper}"))
+        return f"**Band strategy**\n\n{table(('surplus', 'action'), rows)}"
 
     @cached_property
     def _limits(self) -> tuple[Array, Array]:
@@ -72,7 +83,7 @@ class Bands(_Banded):
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(Shown):
     """Pay dividends at a constant `rate` while the surplus is above `level`, and none below."""
 
     level: Parameter
@@ -82,12 +93,15 @@ class Threshold:
         object.__setattr__(self, "level", parameter("level", self.level, at_least=0))
         object.__setattr__(self, "rate", parameter("rate", self.rate, at_least=0))
 
+    def _repr_markdown_(self) -> str:
+        return f"**Threshold**: pay at the rate {brief(self.rate)} while above {brief(self.level)}"
+
     @property
     def _numbers(self) -> tuple[float, float]:
         return number("level", self.level), number("rate", self.rate)
 
 
-class Moving:
+class Moving(Shown):
     """A barrier that depends on time."""
 
     def __call__(self, t: ArrayLike) -> Answer:
@@ -110,6 +124,9 @@ class LinearBarrier(Moving):
         object.__setattr__(self, "start", parameter("start", self.start, at_least=0))
         object.__setattr__(self, "slope", parameter("slope", self.slope))
 
+    def _repr_markdown_(self) -> str:
+        return f"**Linear barrier**: starts at {brief(self.start)}, with the slope {brief(self.slope)}"
+
     def _heights(self, times: Array) -> Array:
         return np.maximum(number("start", self.start) + number("slope", self.slope) * times, 0)
 
@@ -126,6 +143,10 @@ class PowerBarrier(Moving):
         object.__setattr__(self, "start", parameter("start", self.start, at_least=0))
         object.__setattr__(self, "alpha", parameter("alpha", self.alpha, above=0))
         object.__setattr__(self, "power", parameter("power", self.power, above=1))
+
+    def _repr_markdown_(self) -> str:
+        values = rf"$b$ = {brief(self.start)}, $\alpha$ = {brief(self.alpha)} and $m$ = {brief(self.power)}"
+        return rf"**Power barrier**: $(b^m + t/\alpha)^{{1/m}}$, with {values}"
 
     def _heights(self, times: Array) -> Array:
         start, alpha, power = (number(name, getattr(self, name)) for name in ("start", "alpha", "power"))
@@ -147,6 +168,9 @@ class MovingBarrier(Moving):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"function must be a function of time, got {self.function!r}")
+
+    def _repr_markdown_(self) -> str:
+        return f"**Moving barrier**: a function of time that starts at {brief(self(0))}"
 
     def _heights(self, times: Array) -> Array:
         heights = elementwise(self.function, times)

@@ -65,10 +65,10 @@ class Phases(Numeric):
         return dgesv(rate * self.identity - self.generator.T, self.initial)[2]
 
     def survival(self, sizes: Array) -> Array:
-        return self.flow(self.initial, sizes).sum(axis=1)
+        return self.flow.along(self.initial, np.ones(len(self.initial)), sizes)
 
     def density(self, sizes: Array) -> Array:
-        return self.flow(self.initial, sizes) @ self.exits
+        return self.flow.along(self.initial, self.exits, sizes)
 
     def discount_loss(self, rate: float) -> float:
         return rate * float(self.occupation(rate).dot(self.remaining_means))

@@ -74,7 +74,8 @@ class PhaseType(Law):
         initial = tuple(parameter("initial", entry, at_least=0) for entry in items("initial", self.initial))
         check_order("initial", len(initial))
         check_total("initial", initial)
-        listed = self.generator.tolist() if hasattr(self.generator, "tolist") else self.generator
+        listed = self.generator.to_numpy() if hasattr(self.generator, "to_numpy") else self.generator
+        listed = listed.tolist() if hasattr(listed, "tolist") else listed
         rows = [items("each row of generator", row) for row in items("generator", listed)]
         if {len(rows), *map(len, rows)} != {len(initial)}:
             raise ValueError(

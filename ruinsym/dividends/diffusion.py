@@ -30,7 +30,8 @@ def diffusion_dividends(
     if steps:
         return monitored_dividends(model, capital, heights, discount, horizon, steps, liquidate)
     end = effective_horizon(discount, horizon)
-    return under_moving_barrier(model, capital, heights, discount, end, liquidate=liquidate)
+    kept = np.minimum(capital, heights(np.zeros(1)))
+    return capital - kept + under_moving_barrier(model, kept, heights, discount, end, liquidate=liquidate)
 
 
 def best_barrier(model: Diffusion, discount: float) -> Barrier:

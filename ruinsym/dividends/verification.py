@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import ACCURACY, Answer, Array, amounts, number, shaped
+from ruinsym.display import Shown, brief
 from ruinsym.dividends.diffusion import DiffusionValue
 from ruinsym.dividends.walk import WalkValue
 from ruinsym.models import AnyModel, CramerLundberg, Diffusion, RandomWalk, check_model
@@ -51,14 +52,12 @@ def _value_of(
     if not isinstance(model, Diffusion):
         return _ClaimsValue(model, check_strategy(strategy), discount)  # type: ignore[arg-type]
     if isinstance(strategy, Moving):
-        raise NotImplementedError(
-            "verify has no horizon; compare the expected_dividends of moving barriers instead"
-        )
+        raise NotImplementedError("verify has no horizon; use expected_dividends to compare moving barriers")
     return DiffusionValue(model, strategy, discount)
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Shown):
     """How a strategy's value V stands to ``max((generator - discount) V, 1 - V') = 0``.
 
     Attributes
@@ -79,6 +78,14 @@ class Verification:
     place: float
     condition: str
     _question: tuple[AnyModel, AnyStrategy, float] = field(repr=False)
+
+    def _repr_markdown_(self) -> str:
+        if self.optimal:
+            return "**Optimal**: the HJB inequalities hold at every capital."
+        flaw = {"generator": "waiting beats paying", "slope": "paying beats waiting"}.get(
+            self.condition, "the value jumps"
+        )
+        return f"**Not optimal**: at the capital {brief(self.place)}, {flaw} by {self.violation:.2g}."
 
     def slope(self, x: ArrayLike) -> Answer:
         """Return V' from the right, or for a `RandomWalk` V(x) - V(x - 1)."""

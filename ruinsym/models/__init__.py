@@ -1,13 +1,19 @@
 """Models of an insurer's surplus. They are values; every question about one is a function."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 from ruinsym.models.insurers import CramerLundberg, Paulsen
 from ruinsym.models.plain import Diffusion, RandomWalk
+from ruinsym.models.renewal import SparreAndersen
 
 Model: TypeAlias = CramerLundberg | Paulsen
-"""A model with claims."""
-AnyModel: TypeAlias = Model | Diffusion | RandomWalk
+"""A model with compound Poisson claims."""
+AnyModel: TypeAlias = Model | SparreAndersen | Diffusion | RandomWalk
+
+
+def is_renewal(model: object) -> TypeGuard[SparreAndersen]:
+    """Tell whether a model's claims arrive otherwise than by a Poisson process."""
+    return isinstance(model, SparreAndersen) and model._poisson_rate is None
 
 
 def simplest(model: object) -> Model:
@@ -16,8 +22,16 @@ def simplest(model: object) -> Model:
         raise NotImplementedError(
             f"this needs a model with claims, got {model}; use CramerLundberg, or simulate for an estimate"
         )
+    if is_renewal(model):
+        raise NotImplementedError(
+            f"this needs exponential waits, got {model}; use simulate for an estimate, or CramerLundberg"
+        )
+    if isinstance(model, SparreAndersen):
+        return CramerLundberg(claims=model.claims, intensity=model._poisson_rate, **model._price())
     if not isinstance(model, Model):
-        raise TypeError(f"model must be a CramerLundberg, Paulsen, Diffusion or RandomWalk, got {model!r}")
+        raise TypeError(
+            f"model must be a CramerLundberg, Paulsen, SparreAndersen, Diffusion or RandomWalk, got {model!r}"
+        )
     if isinstance(model, Paulsen) and model.volatility == 0 and not model._is_invested:
         return CramerLundberg(claims=model.claims, intensity=model.intensity, **model._price())
     return model
@@ -35,7 +49,6 @@ def check_model(model: object) -> CramerLundberg:
     model = simplest(model)
     if isinstance(model, Paulsen):
         raise NotImplementedError(
-            f"no solver answers this question for {model}; ruin_probability, ruin_time_transform and "
-            "required_capital cover it without a strategy, and simulate estimates dividends and the deficit"
+            f"no solver answers this question for {model}; use simulate for an estimate, or CramerLundberg"
         )
     return model

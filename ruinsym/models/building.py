@@ -3,11 +3,20 @@
 import math
 from typing import Any
 
-from ruinsym.checks import Parameter, exact, has_symbols, is_sympy, parameter
+from ruinsym.checks import Parameter, choice, exact, has_symbols, is_sympy, parameter
 from ruinsym.claims import Mixture
 from ruinsym.claims.continuous import as_law
 from ruinsym.claims.law import Law
-from ruinsym.models import AnyModel, CramerLundberg, Diffusion, Paulsen, RandomWalk, check_model, simplest
+from ruinsym.models import (
+    AnyModel,
+    CramerLundberg,
+    Diffusion,
+    Paulsen,
+    RandomWalk,
+    check_model,
+    is_renewal,
+    simplest,
+)
 
 _PRINCIPLES = ("expected value", "variance", "standard deviation")
 
@@ -16,10 +25,10 @@ def _root(value: Parameter) -> Parameter:
     return value ** exact(0.5) if is_sympy(value) else math.sqrt(value)
 
 
-def _finite_moment(law: Law, order: int) -> Parameter:
+def _finite_moment(law: Law, order: int, name: str = "claims") -> Parameter:
     moment = law.moment(order)
     if not has_symbols(moment) and moment == math.inf:
-        raise ValueError(f"claims must have a finite {('mean', 'variance')[order - 1]}, got {law}")
+        raise ValueError(f"{name} must have a finite {('mean', 'variance')[order - 1]}, got {law}")
     return moment
 
 
@@ -49,10 +58,10 @@ def premium_rate(
     period
         The length of a contract. Only the last principle depends on it.
     """
-    if principle not in _PRINCIPLES:
-        raise ValueError(f"principle must be one of {_PRINCIPLES}, got {principle!r}")
+    choice("principle", principle, _PRINCIPLES)
     law, intensity = as_law("claims", claims), parameter("intensity", intensity, above=0)
-    level, period = parameter("level", level), parameter("period", period, above=0)
+    least = {"above": -1} if principle == "expected value" else {"at_least": 0}
+    level, period = parameter("level", level, **least), parameter("period", period, above=0)
     mean = intensity * _finite_moment(law, 1)
     if principle == "expected value":
         return (1 + level) * mean
@@ -68,6 +77,14 @@ def diffusion_approximation(model: AnyModel) -> Diffusion:
         drift = sum(gain * share for gain, share in model.steps.items())
         variance = sum((gain - drift) ** 2 * share for gain, share in model.steps.items())
         return Diffusion(drift=drift, volatility=_root(variance))
+    if is_renewal(model):
+        # Over a long time each cycle adds the variance of a claim less the mean outgo during its wait.
+        (claim, claim_square), (wait, wait_square) = (
+            [_finite_moment(law, order, name) for order in (1, 2)]
+            for law, name in ((model._law, "claims"), (model._wait, "waits"))
+        )
+        variance = (claim_square + claim**2 * (wait_square / wait**2 - 2)) / wait
+        return Diffusion(drift=model._own_rates().drift, volatility=_root(variance))
     model = simplest(model)
     if isinstance(model, Paulsen) and model._is_invested:
         raise ValueError(f"model must have no investment, which makes both moments vary; got {model}")

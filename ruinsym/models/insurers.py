@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from ruinsym.checks import Parameter, exact, has_symbols, is_sympy, parameter
 from ruinsym.claims.continuous import as_law
 from ruinsym.claims.law import Law
 from ruinsym.claims.returns import ReturnJumps, as_return_jumps
+from ruinsym.display import Shown, table
 
 
 class Rates(NamedTuple):
@@ -21,14 +22,15 @@ class Rates(NamedTuple):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Insurer:
-    """What the models with a premium and compound Poisson claims share."""
+class Insurer(Shown):
+    """What the models with a premium and claims share."""
 
     claims: Any
     intensity: Parameter
     _premium: Parameter
     _loading: Parameter
     _law: Law = field(compare=False)
+    _title: ClassVar[str]
 
     def __init__(
         self, *, claims: Any, intensity: Parameter, premium: Parameter = None, loading: Parameter = None
@@ -68,12 +70,20 @@ class Insurer:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments changed; a new premium drops the loading, and conversely."""
         price = {} if {"premium", "loading"} & changes.keys() else self._price()
-        kept = {"claims": self.claims, "intensity": self.intensity} | price | self._extras()
+        kept = {"claims": self.claims} | self._arrivals() | price | self._extras()
         return type(self)(**kept | changes)
 
     def __repr__(self) -> str:
-        shown = {"claims": self._law, "intensity": self.intensity} | self._price() | self._extras(shown=True)
+        shown = {"claims": self._law} | self._arrivals(shown=True) | self._price() | self._extras(shown=True)
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    def _repr_markdown_(self) -> str:
+        given = {"claims": self._law, "mean claim": self._law.mean} | self._arrivals(shown=True)
+        given |= {"premium": self.premium, "loading": self.loading} | self._extras(shown=True)
+        return f"{self._title}\n\n{table(('parameter', 'value'), given.items())}"
+
+    def _arrivals(self, shown: bool = False) -> dict[str, Any]:
+        return {"intensity": self.intensity}
 
     def _extras(self, shown: bool = False) -> dict[str, Any]:
         return {}
@@ -120,6 +130,8 @@ class CramerLundberg(Insurer):
         Give exactly one; ``premium = (1 + loading) * intensity * mean claim``. Both can be read.
     """
 
+    _title = r"**Cramér-Lundberg model**: $X_t = x + ct - \sum_{k=1}^{N_t} Y_k$, with a Poisson process $N$"
+
 
 class Market(NamedTuple):
     """What `Paulsen` adds, as numbers or as exact expressions."""
@@ -154,6 +166,7 @@ class Paulsen(Insurer):
     return_intensity: Parameter
     return_jumps: Any = field(compare=False)
     _jumps: ReturnJumps | None
+    _title = r"**Paulsen's model**: $dX = dP + X\,dR$, with the business $P$ and the return $R$"
 
     def __init__(
         self,

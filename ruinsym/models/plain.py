@@ -11,12 +11,13 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, has_symbols, number, parameter
 from ruinsym.claims.law import check_total
+from ruinsym.display import Shown, table
 
 MAX_SPREAD = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diffusion:
+class Diffusion(Shown):
     """The surplus ``x + drift * t + volatility * W(t)`` for a Brownian motion W. Touching 0 is ruin."""
 
     drift: Parameter
@@ -30,6 +31,10 @@ class Diffusion:
         """Return a copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
 
+    def _repr_markdown_(self) -> str:
+        rows = table(("parameter", "value"), [("drift", self.drift), ("volatility", self.volatility)])
+        return r"**Diffusion**: $X_t = x + \mu t + \sigma W_t$" f"\n\n{rows}"
+
     def _parameters(self) -> tuple[Parameter, ...]:
         return self.drift, self.volatility
 
@@ -40,7 +45,7 @@ class Diffusion:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class RandomWalk:
+class RandomWalk(Shown):
     """A surplus in whole numbers that changes once in each period, and is ruined below 0.
 
     Dividends are paid at the times 0, 1, 2 and so on, after each change. A discount is a force of interest,
@@ -79,6 +84,9 @@ class RandomWalk:
 
     def __repr__(self) -> str:
         return f"RandomWalk(steps={self.steps!r})"
+
+    def _repr_markdown_(self) -> str:
+        return f"**Random walk**\n\n{table(('gain in a period', 'probability'), self._pairs)}"
 
     def _parameters(self) -> tuple[Parameter, ...]:
         return tuple(self.steps.values())

@@ -1,4 +1,4 @@
-"""Expected rewards of a Markov chain with short jumps, to full relative accuracy."""
+"""Expected rewards of Markov chains, to full relative accuracy."""
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -33,3 +33,22 @@ def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Arra
             values[state] = (sides[state, 1] + matrix[state, later] @ values[later]) / pivots[state]
     # Only a chain that is never left, or too slowly for a float, gets here.
     return np.where(np.isnan(values[:count]), np.inf if rewards.any() else 0, values[:count])
+
+
+def joint_occupation(left: Array, right: Array, source: Array) -> Array:
+    """Return the integral of ``expm(left t) @ source @ expm(right t)``, for generators of Markov chains.
+
+    Smith's doubling multiplies only non-negative matrices, so tiny entries keep their digits; scipy's
+    solver for this Sylvester equation loses them in a Schur form.
+    """
+    shift = -min(left.diagonal().min(), right.diagonal().min())
+    shifts = [shift * np.eye(len(matrix)) for matrix in (left, right)]
+    before, after = np.linalg.inv(shifts[0] - left), np.linalg.inv(shifts[1] - right)
+    total = 2 * shift * before @ source @ after
+    before, after = before @ (shifts[0] + left), (shifts[1] + right) @ after
+    for _ in range(60):
+        total = total + (more := before @ total @ after)
+        if (np.abs(more) <= 1e-10 * np.abs(total)).all():
+            break
+        before, after = before @ before, after @ after
+    return total

@@ -36,13 +36,35 @@ class Flow:
         """Return one row for each non-negative point of the flat array x."""
         if len(x) == 1:
             return self.at(start, float(x[0]))[None]
+        whole, rest = self._steps(x)
+        return self._advanced((start @ self._taylor).T @ np.vander(rest, len(_DEGREES), True).T, whole).T
+
+    def along(self, start: Array, column: Array, x: Array) -> Array:
+        """Return the rows times a column. Points within one step share all work but a scalar polynomial."""
+        if len(x) < 64:
+            return self(start, x).dot(column)
+        whole, rest = self._steps(x)
+        if whole.max() < len(x):
+            reached, position = np.arange(whole.max() + 1), whole
+        else:
+            reached, position = np.unique(whole, return_inverse=True)
+        series = (self._taylor @ column) @ self._advanced(start[:, None] + 0 * reached, reached)
+        total = series[-1].take(position)
+        for coefficients in series[-2::-1]:
+            total *= rest
+            total += coefficients.take(position)
+        return total
+
+    def _steps(self, x: Array) -> tuple[Array, Array]:
         steps = np.minimum(x, self.step * 2.0**_MAX_DOUBLINGS) / self.step
         whole = steps.astype(np.int64)
-        columns = (start @ self._taylor).T @ np.vander(steps - whole, len(_DEGREES), increasing=True).T
+        return whole, steps - whole
+
+    def _advanced(self, columns: Array, whole: Array) -> Array:
         bits = 1 << np.arange(int(whole.max(initial=0)).bit_length())
         for bit, is_set in enumerate(whole & bits[:, None] != 0):
             columns = np.where(is_set, self._power(bit).T.dot(columns), columns)
-        return columns.T
+        return columns
 
     def at(self, start: Array, x: float) -> Array:
         """Return the row for one point."""

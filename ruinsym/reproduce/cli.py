@@ -18,13 +18,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if unknown := [name for name in getattr(options, "texts", []) if name not in texts.TITLES]:
         parser.error(f"TEXT must be among {', '.join(texts.TITLES)}, got {', '.join(unknown)}")
-    needed = ["jupyterlab"] if options.command == "lab" else ["ipykernel", "nbclient", "nbconvert", "tqdm"]
+    needed = (
+        ["jupyterlab"] if options.command == "lab" else ["ipykernel", "nbclient", "ipywidgets", "nbconvert"]
+    )
     if missing := [name for name in needed if importlib.util.find_spec(name) is None]:
         parser.error(f"{', '.join(missing)} not found; install ruinsym with its extra 'notebooks'")
     try:
         if options.command == "lab":
             return _lab(options.folder)
-        return _reproduce(list(dict.fromkeys(options.texts or texts.TITLES)), options.out, options.refresh)
+        return _reproduce(
+            list(dict.fromkeys(options.texts or ["", *texts.TITLES])), options.out, options.refresh
+        )
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130
@@ -65,7 +69,7 @@ def _reproduce(names: list[str], out: Path, refresh: bool) -> int:
 
     out.mkdir(parents=True, exist_ok=True)
     runs = run_all([path for name in names for path in texts.notebooks_of(name)])
-    scores = {name: scoreboard.score(name, [run.notebook for run in runs]) for name in names}
+    scores = {name: scoreboard.score(name, [run.notebook for run in runs]) for name in names if name}
     index = write_site(out, runs, scores)
     print(f"\n{scoreboard.as_text(scores)}\n\nOpen {index} to read the notebooks.")
     for run in runs:
@@ -94,7 +98,8 @@ def _lab(folder: Path) -> int:
     print(f"Copied {copied} notebooks to {folder}.", flush=True)
     if differing:
         print(f"Kept {differing} that differ from this release; delete one to get it afresh.", flush=True)
-    server = subprocess.Popen([sys.executable, "-m", "jupyterlab"], cwd=folder)
+    tour = [path.name for path in texts.notebooks_of("")[:1]]
+    server = subprocess.Popen([sys.executable, "-m", "jupyterlab", *tour], cwd=folder)
     while True:
         try:
             return server.wait()

@@ -1,6 +1,7 @@
 """Running notebooks in parallel, on copies in memory."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -16,9 +17,12 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from tqdm import tqdm
 
+from ruinsym.reproduce.texts import TITLES
+
 _SECONDS_FOR_A_CELL = 900
 # The notebooks already fill the cores, and their matrices are small.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_Running = dict[Path, tuple[NotebookClient, str]]
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,13 @@ class Run:
     failure: str | None
 
     @property
+    def text(self) -> str:
+        """The text that the notebook belongs to; empty for an opening one."""
+        return self.path.parent.name if self.path.parent.name in TITLES else ""
+
+    @property
     def name(self) -> str:
-        return f"{self.path.parent.name}/{self.path.stem}"
+        return f"{self.text}/{self.path.stem}" if self.text else self.path.stem
 
     @property
     def title(self) -> str:
@@ -52,16 +61,22 @@ class _OwnKernel(AsyncKernelManager):
 def run_all(paths: Sequence[Path]) -> list[Run]:
     """Execute notebooks, showing progress by cells. Nothing is written to their files."""
     notebooks = [nbformat.read(path, as_version=4) for path in paths]
-    stop = threading.Event()
+    stop, running = threading.Event(), _Running()
     cells = sum(cell.cell_type == "code" for notebook in notebooks for cell in notebook.cells)
     with tqdm(total=cells, unit="cell", desc="Executing") as progress, ThreadPoolExecutor(_cores()) as pool:
-        futures = [pool.submit(_run, *pair, progress, stop) for pair in zip(paths, notebooks, strict=True)]
+        pairs = zip(paths, notebooks, strict=True)
+        futures = [pool.submit(_run, *pair, progress, stop, running) for pair in pairs]
         try:
             for future in as_completed(futures):
                 future.result()
         except BaseException:
             stop.set()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=False, cancel_futures=True)
+            for path, (client, place) in list(running.items()):
+                progress.write(f"Stopping {path.parent.name}/{path.stem} in {place}", file=sys.stderr)
+                # A kernel has a process group of its own, so the user's interrupt does not reach it.
+                if process := getattr(getattr(client.km, "provisioner", None), "process", None):
+                    process.kill()
             raise
     return [future.result() for future in futures]
 
@@ -70,7 +85,9 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run(path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: threading.Event) -> Run:
+def _run(
+    path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: threading.Event, running: _Running
+) -> Run:
     # Stored outputs go first, so that a cell that is never reached cannot score with them.
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for cell in code:
@@ -80,7 +97,9 @@ def _run(path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: thre
     def begin(cell: nbformat.NotebookNode, **_: object) -> None:
         if stop.is_set():
             raise InterruptedError
-        started.append(cell.source)
+        line = cell.source.partition("\n")[0]
+        started.append(f"code cell {len(started) + 1} ({line})")
+        running[path] = client, started[-1]
 
     client = NotebookClient(
         notebook,
@@ -88,6 +107,7 @@ def _run(path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: thre
         kernel_manager_class=_OwnKernel,
         timeout=_SECONDS_FOR_A_CELL,
         record_timing=False,
+        store_widget_state=False,
         coalesce_streams=True,
         on_cell_execute=begin,
         on_cell_executed=lambda **_: progress.update(),
@@ -102,8 +122,11 @@ def _run(path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: thre
             client.execute(cwd=folder, env=os.environ | _ONE_THREAD | {"TQDM_DISABLE": "1"})
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             reason = f"{error.ename}: {error.evalue}" if isinstance(error, CellExecutionError) else error
-            line = started[-1].splitlines()[0] if started else ""
-            failure = f"code cell {len(started)} ({line}): {reason}"
+            failure = f"{started[-1] if started else 'its start'}: {reason}"
+    running.pop(path, None)
+    # A widget dies with its kernel, and JupyterLab would show an error in its place.
+    for output in (output for cell in code for output in cell.outputs):
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     progress.update(len(code) - len(started))
     return Run(path, notebook, time.perf_counter() - start, failure)
 

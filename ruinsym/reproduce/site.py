@@ -31,7 +31,8 @@ def write_site(folder: Path, runs: Sequence[Run], scores: Mapping[str, Counter[V
         headings="".join(f"<th>{heading}</th>" for heading in scoreboard.HEADINGS),
         scores="\n".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in scoreboard.rows(scores)),
         texts="\n".join(
-            _section(text, [run for run in runs if run.path.parent.name == text]) for text in scores
+            _section(text, [run for run in runs if run.text == text])
+            for text in dict.fromkeys(run.text for run in runs)
         ),
     )
     index.write_text(contents, encoding="utf-8")
@@ -45,4 +46,5 @@ def _section(text: str, runs: Sequence[Run]) -> str:
         + "</li>"
         for run in runs
     )
-    return f"<h2>{escape(TITLES[text])} <small>{text}</small></h2>\n<ul>{''.join(entries)}</ul>"
+    title = escape(TITLES.get(text, "Start here"))
+    return f"<h2>{title} <small>{text}</small></h2>\n<ul>{''.join(entries)}</ul>"

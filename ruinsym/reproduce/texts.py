@@ -23,6 +23,7 @@ def notebook_folder() -> Path:
 
 
 def notebooks_of(text: str) -> list[Path]:
+    """Return a text's notebooks, or for an empty name those that open the collection."""
     return sorted((notebook_folder() / text).glob("*.ipynb"))
 
 

@@ -1,11 +1,19 @@
-"""What the invested asset does in the long run, which decides whether and how fast ruin becomes rare."""
+"""What the invested asset does for the surplus, which decides whether and how fast ruin becomes rare."""
 
 import math
 
 import numpy as np
 
+from ruinsym.checks import Array
 from ruinsym.models import Model, Paulsen
 from ruinsym.numerics.roots import root_between
+
+
+def climbing_time(model: Paulsen, surplus: Array, level: Array | float) -> Array:
+    """Return the time that premiums and interest alone need up to a level."""
+    interest = model._market.interest
+    plain = np.maximum(level - surplus, 0) / (model._rates.premium + interest * surplus)
+    return np.log1p(interest * plain) / interest if interest else plain
 
 
 def log_growth(model: Paulsen) -> float:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, shaped, time_limit, warn_if_inaccurate
-from ruinsym.models import AnyModel, Diffusion, RandomWalk, as_paulsen, simplest
+from ruinsym.models import AnyModel, Diffusion, RandomWalk, as_paulsen, is_renewal, simplest
 from ruinsym.numerics.roots import root_between
 from ruinsym.ruin.adaptive import PROMISED, SMALLEST, Curve
 from ruinsym.ruin.asset import ruin_is_certain
 from ruinsym.ruin.questions import ruin_curve, ruin_probability
+from ruinsym.ruin.sparre_andersen import renewal_ruin_is_certain
 from ruinsym.ruin.walk import walk_ruin_is_certain
 
 _LEAST = 1e-200
@@ -36,6 +37,8 @@ def required_capital(model: AnyModel, probability: ArrayLike, *, horizon: float 
 def _is_hopeless(model: AnyModel, horizon: float) -> bool:
     if isinstance(model, RandomWalk):
         return walk_ruin_is_certain(model, False) and horizon == math.inf
+    if is_renewal(model):
+        return horizon == math.inf and renewal_ruin_is_certain(model, False)
     is_certain = model._numbers[0] <= 0 if isinstance(model, Diffusion) else ruin_is_certain(simplest(model))
     return is_certain and horizon == math.inf
 
@@ -51,6 +54,8 @@ def _least_capital(model: AnyModel, limits: Array, horizon: float) -> Array:
         return _inverse(
             ruin, limits, math.sqrt(variance * horizon) if horizon < math.inf else variance / drift
         )
+    if is_renewal(model):
+        return _inverse(ruin, limits, model._law._numeric.unit)
     model = as_paulsen(model)
     inverse = partial(_inverse, limits=limits, unit=model._law._numeric.unit)
     is_adaptive = horizon < math.inf or model._jumps is not None

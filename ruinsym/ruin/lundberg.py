@@ -1,9 +1,11 @@
 """The two real roots of Lundberg's equation ``premium * s + intensity * (E[exp(-s Y)] - 1) = discount``."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ruinsym.claims.numeric import Numeric
 from ruinsym.models import Model, Paulsen
 from ruinsym.numerics.roots import root_between
 
@@ -39,9 +41,13 @@ def growth_rate(model: Model, discount: float) -> float:
 
 def decay_rate(model: Model, discount: float) -> float | None:
     """Return minus the other root, at which the discounted probability of ruin decays, if there is one."""
-    law = model._law._numeric
     if discount == 0 and model._rates.drift <= 0:
         return 0.0
+    return root_below_pole(model._law._numeric, lambda size: _excess(model, discount, size, -1))
+
+
+def root_below_pole(law: Numeric, excess: Callable[[float], float]) -> float | None:
+    """Return where a function turns positive, if it does while the moment generating function is finite."""
     low = 0.0
     while law.decay - low > 1e-15 * low:
         high = (
@@ -49,7 +55,7 @@ def decay_rate(model: Model, discount: float) -> float | None:
             if law.decay < 1e6 / law.unit
             else min(2 * low or 0.5 / law.unit, (low + law.decay) / 2)
         )
-        if _excess(model, discount, high, -1) > 0:
-            return root_between(lambda size: _excess(model, discount, size, -1), low, high)
+        if excess(high) > 0:
+            return root_between(excess, low, high)
         low = high
     return None

@@ -19,7 +19,17 @@ from ruinsym.checks import (
     warn_if_inaccurate,
 )
 from ruinsym.claims.phases import Phases
-from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, as_paulsen, check_model, simplest
+from ruinsym.models import (
+    AnyModel,
+    Diffusion,
+    Paulsen,
+    RandomWalk,
+    SparreAndersen,
+    as_paulsen,
+    check_model,
+    is_renewal,
+    simplest,
+)
 from ruinsym.ruin.adaptive import Curve, adaptive_ruin
 from ruinsym.ruin.asset import ruin_is_certain
 from ruinsym.ruin.barred import under_track
@@ -29,6 +39,7 @@ from ruinsym.ruin.invested import invested_ruin
 from ruinsym.ruin.lattice import seal
 from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
+from ruinsym.ruin.sparre_andersen import renewal_decay, renewal_lows, renewal_ruin_is_certain
 from ruinsym.ruin.strip import effective_horizon, under_moving_barrier
 from ruinsym.ruin.track import check_absorption, track_of
 from ruinsym.ruin.walk import controlled_walk, free_walk, walk_adjustment, walk_ruin_is_certain
@@ -93,6 +104,15 @@ def _ruin(
     if isinstance(model, Diffusion):
         return _of_diffusion(model, capital, strategy, discount, horizon)
     is_capped = strategy is not None and isinstance(check_any_strategy(strategy), Strategy)
+    if is_renewal(model) and absorb_at is None:
+        require_infinite(horizon)
+        is_certain = renewal_ruin_is_certain(model, is_capped) and (is_capped or strategy is None)
+        if is_certain and not discount:
+            return shaped(np.ones(capital.size), capital)
+        return shaped(
+            np.clip(gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1),
+            capital,
+        )
     if isinstance(model, RandomWalk):
         require_infinite(horizon)
         is_certain = walk_ruin_is_certain(model, strategy is not None and bool(check_strategy(strategy)))
@@ -181,6 +201,9 @@ def gerber_shiu(
         values = free_walk(model, start, discount, penalty)
     elif isinstance(model, RandomWalk):
         values = controlled_walk(model, start, check_strategy(strategy), discount, penalty)
+    elif is_renewal(model) and strategy is None:
+        lows = renewal_lows(model, discount)
+        values = lows.gerber_shiu(lows.past(penalty))(start, 0)[0]
     elif strategy is None:
         scale = scale_of(check_model(model), discount)
         values = scale.gerber_shiu(scale.past(penalty))(start, 0)[0]
@@ -189,7 +212,8 @@ def gerber_shiu(
             0
         ]
     if (ruined := capital.ravel() < 0).any():
-        values[ruined] = charge(penalty, -capital.ravel()[ruined])
+        deficits = -capital.ravel()[ruined]
+        values[ruined] = deficits if penalty is whole_deficit else charge(penalty, deficits)
     return shaped(values, capital)
 
 
@@ -221,7 +245,7 @@ def adjustment_coefficient(model: AnyModel) -> float:
     """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
 
     The probability of ruin from capital x is at most ``exp(-R x)``. A `Paulsen` without investment adds
-    ``(volatility * R)**2 / 2`` on the left.
+    ``(volatility * R)**2 / 2`` on the left. For `SparreAndersen` it solves E[exp(R (Y - premium W))] = 1.
     """
     if isinstance(model, RandomWalk):
         return walk_adjustment(model)
@@ -231,7 +255,7 @@ def adjustment_coefficient(model: AnyModel) -> float:
                 f"model has no adjustment coefficient: its drift must be above 0, got {model.drift}"
             )
         return rate
-    model = simplest(model)
+    model = model if is_renewal(model) else simplest(model)
     if isinstance(model, Paulsen) and model._is_invested:
         raise ValueError(
             "model has no adjustment coefficient: under investment ruin does not decay at one rate"
@@ -242,7 +266,8 @@ def adjustment_coefficient(model: AnyModel) -> float:
         )
     if model._law._numeric.decay == 0:
         raise ValueError(f"model has no adjustment coefficient: the tail of {model._law} is heavy")
-    if (root := decay_rate(model, 0.0)) is not None:
+    root = renewal_decay(model, 0.0) if isinstance(model, SparreAndersen) else decay_rate(model, 0.0)
+    if root is not None:
         return root
     if isinstance(model._law._numeric, Phases):
         return model._law._numeric.decay

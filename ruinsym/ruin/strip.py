@@ -26,7 +26,9 @@ _INSIDE = 1e-13
 def effective_horizon(discount: float, horizon: float) -> float:
     """Return the time after which nothing is worth anything any more."""
     if horizon == math.inf and not discount:
-        raise ValueError("a moving barrier needs a finite horizon or a discount above 0, got neither")
+        raise NotImplementedError(
+            "no solver follows this barrier for ever; use a horizon or a discount above 0"
+        )
     return min(horizon, 30 / discount) if discount else horizon
 
 

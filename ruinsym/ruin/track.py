@@ -12,6 +12,7 @@ from ruinsym.claims.numeric import Numeric
 from ruinsym.models import Diffusion, Paulsen, RandomWalk, as_paulsen
 from ruinsym.numerics.piecewise import gauss_rule
 from ruinsym.numerics.table import Table, WideningGrid
+from ruinsym.ruin.asset import climbing_time
 from ruinsym.strategies import AnyStrategy, LinearBarrier, Moving, PowerBarrier, Threshold, check_any_strategy
 
 
@@ -68,9 +69,7 @@ class Track:
 
     def climb(self, surplus: Array, level: Array | float) -> Array:
         """Return the time that the free surplus needs up to a level."""
-        premium, _, interest = self.rates
-        plain = np.maximum(level - surplus, 0) / (premium + interest * surplus)
-        return np.log1p(interest * plain) / interest if interest else plain
+        return climbing_time(self.model, surplus, level)
 
     def meeting(self, surplus: Array, time: Array, later: Array | None = None) -> Array:
         """Return when the surplus catches the barrier for good, given a time by which it has.
@@ -143,8 +142,8 @@ def track_of(model: object, strategy: AnyStrategy | None, absorb_at: float | Non
     goal = absorb_at or math.inf
     if model._market.variance or model._market.return_variance or model._jumps:
         raise NotImplementedError(
-            f"a barrier that moves or absorbs needs constant interest and no volatility, got {model}; "
-            "use such a model, or simulate without that barrier"
+            f"this question needs constant interest and no volatility, got {model}; use such a model, "
+            "or simulate, which takes a Barrier or Bands if there is no Brownian part"
         )
     if strategy is None:
         return Track(model, goal, 0, 1, goal)
@@ -160,6 +159,6 @@ def track_of(model: object, strategy: AnyStrategy | None, absorb_at: float | Non
         )
     if len(strategy.levels) > 1:
         raise NotImplementedError(
-            f"no solver takes this question for {strategy}; use simulate without absorb_at"
+            f"this question needs a single barrier, got {strategy}; use simulate, without absorb_at"
         )
     return Track(model, float(strategy._limits[1][0]), 0, 1, goal)

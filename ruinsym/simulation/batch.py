@@ -1,11 +1,12 @@
 """One batch of paths, followed from claim to claim with no time grid."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import Paulsen
+from ruinsym.models import Paulsen, is_renewal
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import Experiment, spend
 from ruinsym.simulation.invested import follow_invested
@@ -35,11 +36,12 @@ def _follow(experiment: Experiment, ends: Array, draws: Draws, allowance: float)
     """Fill in each path's dividends, final surplus and discount factor at ruin; return the allowance left."""
     law, (premium, intensity, _) = experiment.model._law, experiment.model._rates
     strategy, (dividends, final, factor, _) = experiment.strategy, ends
-    path = np.arange(len(final))
+    model, path = experiment.model, np.arange(len(final))
+    waits = partial(draws.claims, model._wait) if is_renewal(model) else partial(draws.waits, intensity)
     surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), draws.rng)
     while len(path):
         allowance = spend(allowance, len(path))
-        claim_time = time + draws.waits(intensity, path)
+        claim_time = time + waits(path)
         stop = np.minimum(claim_time, end)
         grown = surplus + premium * (stop - time)
         if strategy is not None:
@@ -51,7 +53,7 @@ def _follow(experiment: Experiment, ends: Array, draws: Draws, allowance: float)
             grown = np.minimum(grown, ceiling)
         in_time = claim_time <= end
         surplus, time = grown - in_time * draws.claims(law, path), stop
-        if not (going := in_time & (surplus >= 0)).all():
+        if not (going := in_time & (surplus >= 0) & (surplus < experiment.safe_from)).all():
             done = np.flatnonzero(~going)
             final[path[done]] = surplus[done]
             factor[path[done]] = (surplus[done] < 0) * experiment.worth(time[done])

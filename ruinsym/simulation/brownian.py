@@ -39,7 +39,7 @@ class BrownianRun:
 
     def __post_init__(self) -> None:
         if isinstance(self.strategy, Moving) and self.horizon == math.inf:
-            raise ValueError("horizon must be finite to simulate a moving barrier, got inf")
+            raise NotImplementedError("no simulation follows this barrier for ever; use a finite horizon")
         is_stacked = isinstance(self.strategy, Bands) and len(self.strategy.levels) > 1
         if (isinstance(self.strategy, Threshold) and self.steps) or (is_stacked and not self.steps):
             use = "steps=None" if self.steps else "steps, or expected_dividends"
@@ -162,7 +162,8 @@ class BrownianRun:
             spend(MAX_CLAIMS_PER_PATH, index)
             left = self.horizon - time
             step = np.minimum(
-                kink.longest(surplus) if level * rate else time + self.capital**2 / variance, left
+                kink.longest(surplus) if level * rate else time + min(self.capital, 1e100) ** 2 / variance,
+                left,
             )
             moved, paying = kink.advance(surplus, step, rng)
             touched, share = passages(surplus, moved, variance * step, rng)

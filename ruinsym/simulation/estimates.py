@@ -22,7 +22,8 @@ from ruinsym.checks import (
     shaped,
     time_limit,
 )
-from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
+from ruinsym.display import Shown, brief, table
+from ruinsym.models import AnyModel, CramerLundberg, Diffusion, Paulsen, RandomWalk, is_renewal, simplest
 from ruinsym.ruin.track import check_absorption, track_of
 from ruinsym.simulation.batch import run_batch
 from ruinsym.simulation.brownian import BrownianRun
@@ -38,7 +39,7 @@ _QUIET_SECONDS = 5
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Shown):
     """A sample mean and its standard error."""
 
     value: Answer
@@ -50,9 +51,22 @@ class Estimate:
         decimals = max(0, 1 - math.floor(math.log10(self.stderr)))
         return f"{self.value:.{decimals}f} ± {self.stderr:.{decimals}f}"
 
+    def _repr_markdown_(self) -> str:
+        cells = self._cells()
+        return cells[0] if len(cells) == 1 else table(["estimate"], ([cell] for cell in cells))
+
+    def _cells(self) -> list[str]:
+        pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
+        return [
+            repr(Estimate(value, error))
+            if 0 < error < math.inf
+            else brief(value) + " or more" * bool(error and value < math.inf)
+            for value, error in pairs
+        ]
+
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(Shown):
     """The estimates from one set of paths.
 
     Attributes
@@ -71,6 +85,11 @@ class Simulation:
     ruin: Estimate
     deficit: Estimate
     ruin_time_transform: Estimate
+
+    def _repr_markdown_(self) -> str:
+        rows = zip(*(part._cells() for part in vars(self).values()), strict=True)
+        headings = "dividends", "ruin", "deficit", "ruin time transform"
+        return f"**Simulation**, with standard errors\n\n{table(headings, rows)}"
 
 
 def simulate(
@@ -180,10 +199,10 @@ def _runner(
             return run
         strategy = Barrier(track.start)
     strategy = None if strategy is None else check_strategy(strategy)
-    if isinstance(model := simplest(model), Paulsen):
+    if isinstance(model := model if is_renewal(model) else simplest(model), Paulsen):
         check_control(model, strategy)
     experiment = Experiment(model, capital, strategy, *settings)
     claims = model._rates.intensity * min(horizon, experiment.frozen_from)
-    if claims > MAX_CLAIMS_PER_PATH or isinstance(model, Paulsen):
+    if claims > MAX_CLAIMS_PER_PATH or not isinstance(model, CramerLundberg):
         check_length(partial(run_batch, experiment))
     return partial(run_batch, experiment)

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import Model, Paulsen
+from ruinsym.models import Model, Paulsen, SparreAndersen
 from ruinsym.ruin import asset
+from ruinsym.ruin.sparre_andersen import renewal_decay, renewal_ruin_is_certain
 from ruinsym.simulation.draws import Draws
 from ruinsym.strategies import Strategy
 
@@ -30,7 +31,7 @@ class Experiment:
     Under investment a path instead ends at a random level, and those that go on weigh more.
     """
 
-    model: Model
+    model: Model | SparreAndersen
     capital: float
     strategy: Strategy | None
     discount: float
@@ -40,16 +41,33 @@ class Experiment:
 
     @cached_property
     def ruin_is_certain(self) -> bool:
-        return self.horizon == math.inf and (self.strategy is not None or asset.ruin_is_certain(self.model))
+        if self.horizon < math.inf:
+            return False
+        if isinstance(self.model, SparreAndersen):
+            return renewal_ruin_is_certain(self.model, self.strategy is not None)
+        return self.strategy is not None or asset.ruin_is_certain(self.model)
+
+    @cached_property
+    def safe_from(self) -> float:
+        """The level from which Lundberg's bound lets a renewal model count as surviving."""
+        if not (isinstance(self.model, SparreAndersen) and self.escapes):
+            return math.inf
+        if not (decay := renewal_decay(self.model, 0)):
+            raise NotImplementedError(f"no simulation waits for ruin by {self.model._law}; use a horizon")
+        return math.log(1e9) / decay
 
     @property
     def escapes(self) -> bool:
-        """Whether a path that is never ruined grows with its asset beyond every level."""
-        return self.horizon == math.inf and asset.moves(self.model) and not self.ruin_is_certain
+        """Whether a path that is never ruined has to be ended at some level."""
+        return self.horizon == math.inf and not self._has_record_lows and not self.ruin_is_certain
+
+    @property
+    def _has_record_lows(self) -> bool:
+        return not isinstance(self.model, SparreAndersen) and not asset.moves(self.model)
 
     @property
     def ends_in_record_lows(self) -> bool:
-        is_free = self.horizon == math.inf and self.strategy is None and not asset.moves(self.model)
+        is_free = self.horizon == math.inf and self.strategy is None and self._has_record_lows
         return is_free and self.model._rates.drift >= 0
 
     @cached_property

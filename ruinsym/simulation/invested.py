@@ -4,7 +4,7 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Paulsen
-from ruinsym.ruin.asset import log_growth, tail_power
+from ruinsym.ruin.asset import climbing_time, log_growth, tail_power
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend, tolerance_for
 from ruinsym.simulation.motion import Motion
@@ -47,7 +47,7 @@ def follow_invested(experiment: Experiment, ends: Array, draws: Draws, allowance
         moved, taken = motion.advance(surplus, step, rng)
         if strategy is not None:
             ceiling = strategy._ceiling(surplus)
-            arrival = time + np.minimum(motion.climb(surplus, ceiling), step)
+            arrival = time + np.minimum(climbing_time(model, surplus, ceiling), step)
             income = model._rates.premium + model._market.interest * ceiling
             dividends[path] += np.maximum(surplus - ceiling, 0) * experiment.worth(time)
             dividends[path] += income * experiment.annuity(arrival, time + step)

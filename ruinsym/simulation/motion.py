@@ -78,9 +78,3 @@ class Motion:
         moved = np.minimum(discounted * np.exp(-fall), _RICHEST)
         moved[touched] = TOUCHED
         return moved, step
-
-    def climb(self, surplus: Array, level: Array) -> Array:
-        """Return the time that premiums and interest alone need up to a level."""
-        interest = self._market.interest
-        plain = np.maximum(level - surplus, 0) / (self._premium + interest * surplus)
-        return np.log1p(interest * plain) / interest if interest else plain

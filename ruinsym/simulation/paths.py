@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinsym.checks import Array, absorbing_level, number, random_seed
-from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, simplest
+from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, is_renewal, simplest
+from ruinsym.ruin.asset import climbing_time
 from ruinsym.ruin.track import Track, check_absorption, track_of
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
@@ -65,7 +66,8 @@ def sample_path(
             model, number("x", x), control, number("horizon", horizon, above=0), np.random.default_rng(seed)
         )
     is_tracked = absorb_at is not None or isinstance(strategy, Moving)
-    track, model = track_of(model, strategy, absorb_at) if is_tracked else None, simplest(model)
+    track = track_of(model, strategy, absorb_at) if is_tracked else None
+    model = model if is_renewal(model) else simplest(model)
     premium, intensity, _ = model._rates
     if isinstance(model, Paulsen):
         intensity += model._market.return_intensity
@@ -87,7 +89,8 @@ def sample_path(
         if surplus > ceiling:
             surplus, paid = ceiling, paid + surplus - ceiling
             corners.append((time, surplus, paid))
-        stop = min(time + rng.exponential(1 / intensity), horizon)
+        wait = model._wait._sample(1, rng)[0] if is_renewal(model) else rng.exponential(1 / intensity)
+        stop = min(time + wait, horizon)
         arrival = time + (ceiling - surplus) / premium
         if arrival < stop:
             corners.append((arrival, ceiling, paid))
@@ -144,7 +147,7 @@ def _invested_path(
         moved, taken = motion.advance(surplus, np.array([stop - time]), noise)
         if moved[0] > ceiling[0]:
             income = model._rates.premium + model._market.interest * ceiling[0]
-            paid += income * (taken - motion.climb(surplus, ceiling))[0]
+            paid += income * (taken - climbing_time(model, surplus, ceiling))[0]
         surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
         corners.append((time, surplus[0], paid))
         if stop in events and surplus[0] >= 0:

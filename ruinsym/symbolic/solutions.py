@@ -191,7 +191,7 @@ def ruin_time_transform(
         if strategy is None:
             return diffusion.uncontrolled(model, x, discount)
         return diffusion.controlled(model, x, strategy, discount, paid=False)
-    return _penalty("L", model, x, strategy, discount, lambda deficit: 1)
+    return _penalty("L", simplest(model), x, strategy, discount, lambda deficit: 1)
 
 
 def expected_deficit(

@@ -1,3 +1,9 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -79,3 +85,34 @@ def test_lab_copies_notebooks_and_keeps_edits(lesson, tmp_path, monkeypatch):
     copy.write_text("my work")
     assert cli.main(["lab", "mine"]) == 0 and copy.read_text() == "my work"
     assert opened == [("jupyterlab", "mine")] * 2
+
+
+def test_a_full_run_begins_with_the_tour_and_stores_no_dead_widget(lesson, tmp_path, monkeypatch):
+    monkeypatch.setattr(texts, "TITLES", {"barriers": ""})
+    tour = lesson("import ipywidgets\nipywidgets.Label('hello')").rename(tmp_path / "notebooks/0-tour.ipynb")
+    lesson(CHECK % 29.55)
+    assert cli.main(["reproduce", "--refresh"]) == 0
+    index = (tmp_path / "build/index.html").read_text()
+    assert index.index('href="0-tour.html"') < index.index('href="barriers/lesson.html"')
+    assert "Label(value='hello')" in tour.read_text() and "widget-" not in tour.read_text()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
+def test_stopping_a_run_is_quick_and_leaves_the_notebooks_alone(lesson, tmp_path):
+    started = tmp_path / "started"
+    path = lesson("1 + 1", f"import time; open({str(started)!r}, 'w').close(); time.sleep(100)")
+    before = path.read_bytes()
+    code = """import pathlib, signal, sys
+from ruinsym.reproduce import cli, texts
+signal.signal(signal.SIGINT, signal.default_int_handler)
+texts.notebook_folder = lambda: pathlib.Path("notebooks")
+sys.exit(cli.main(["reproduce", "barriers", "--refresh"]))"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        while not started.exists() and run.poll() is None:
+            time.sleep(0.1)
+        os.killpg(run.pid, signal.SIGINT)
+        _, message = run.communicate(timeout=60)
+    assert run.returncode == 130 and "barriers/lesson in code cell 2 (import time" in message
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
