@@ -15,9 +15,9 @@ from ruinsym.dividends.value import expected_dividends
 from ruinsym.dividends.verification import Verification, verify
 from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk, SparreAndersen
 from ruinsym.models.building import diffusion_approximation, pool, premium_rate
+from ruinsym.ruin.adjustment import adjustment_coefficient
 from ruinsym.ruin.capital import required_capital
 from ruinsym.ruin.questions import (
-    adjustment_coefficient,
     expected_deficit,
     gerber_shiu,
     ruin_probability,

@@ -37,6 +37,11 @@ def simplest(model: object) -> Model:
     return model
 
 
+def with_claims(model: object) -> Model | SparreAndersen:
+    """Like `simplest`, for a question that renewal arrivals can answer too."""
+    return model if is_renewal(model) else simplest(model)
+
+
 def as_paulsen(model: object) -> Paulsen:
     model = simplest(model)
     if isinstance(model, Paulsen):

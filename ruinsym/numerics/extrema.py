@@ -39,7 +39,11 @@ def peaks(
         float(grid[cell + 1])
         if grid[cell + 1] - grid[cell] < 2e-11 * grid[cell] and grid[cell + 1] in corners
         else root_between(
-            lambda x: survey(np.array([x]))[1][0], grid[cell], grid[cell + 1], 1e-11, rise[cell : cell + 2]
+            lambda x: survey(np.array([x]))[1][0],
+            float(grid[cell]),
+            float(grid[cell + 1]),
+            1e-11,
+            rise[cell : cell + 2],
         )
         for cell in np.sort(highest)[::-1]
     ]

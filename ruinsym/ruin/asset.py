@@ -33,12 +33,6 @@ def moves(model: Model) -> bool:
     return has_jumps or bool(model._market.interest or model._market.return_variance)
 
 
-def ruin_is_certain(model: Model) -> bool:
-    return bool(
-        (log_growth(model) if isinstance(model, Paulsen) and moves(model) else model._rates.drift) <= 0
-    )
-
-
 def tail_power(model: Paulsen) -> float:
     """Return the rho > 0 at which the asset to the power -rho is a martingale, or inf if there is none.
 

@@ -9,7 +9,7 @@ import numpy as np
 from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.numeric import power_remainder
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS
-from ruinsym.ruin.asset import ruin_is_certain
+from ruinsym.ruin.certainty import ruin_is_certain
 from ruinsym.ruin.gerber import gerber_series
 from ruinsym.ruin.rising import Problem, below_rising_barrier
 from ruinsym.ruin.track import Track

@@ -8,13 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, shaped, time_limit, warn_if_inaccurate
-from ruinsym.models import AnyModel, Diffusion, RandomWalk, as_paulsen, is_renewal, simplest
+from ruinsym.models import AnyModel, Diffusion, RandomWalk, as_paulsen, is_renewal
 from ruinsym.numerics.roots import root_between
 from ruinsym.ruin.adaptive import PROMISED, SMALLEST, Curve
-from ruinsym.ruin.asset import ruin_is_certain
+from ruinsym.ruin.certainty import ruin_is_certain
 from ruinsym.ruin.questions import ruin_curve, ruin_probability
-from ruinsym.ruin.sparre_andersen import renewal_ruin_is_certain
-from ruinsym.ruin.walk import walk_ruin_is_certain
 
 _LEAST = 1e-200
 
@@ -29,18 +27,10 @@ def required_capital(model: AnyModel, probability: ArrayLike, *, horizon: float 
     if ((limits < 0) | (limits > 1)).any():
         raise ValueError(f"probability must lie between 0 and 1, got {probability!r}")
     capital = np.where((limits.ravel() == 1) | (horizon == 0), 0, math.inf)
-    if not _is_hopeless(model, horizon) and (open_ := (capital > 0) & (limits.ravel() > 0)).any():
+    is_hopeless = ruin_is_certain(model) and horizon == math.inf
+    if not is_hopeless and (open_ := (capital > 0) & (limits.ravel() > 0)).any():
         capital[open_] = _least_capital(model, limits.ravel()[open_], horizon)
     return shaped(capital, limits)
-
-
-def _is_hopeless(model: AnyModel, horizon: float) -> bool:
-    if isinstance(model, RandomWalk):
-        return walk_ruin_is_certain(model, False) and horizon == math.inf
-    if is_renewal(model):
-        return horizon == math.inf and renewal_ruin_is_certain(model, False)
-    is_certain = model._numbers[0] <= 0 if isinstance(model, Diffusion) else ruin_is_certain(simplest(model))
-    return is_certain and horizon == math.inf
 
 
 def _least_capital(model: AnyModel, limits: Array, horizon: float) -> Array:

@@ -18,7 +18,6 @@ from ruinsym.checks import (
     time_limit,
     warn_if_inaccurate,
 )
-from ruinsym.claims.phases import Phases
 from ruinsym.models import (
     AnyModel,
     Diffusion,
@@ -31,18 +30,17 @@ from ruinsym.models import (
     simplest,
 )
 from ruinsym.ruin.adaptive import Curve, adaptive_ruin
-from ruinsym.ruin.asset import ruin_is_certain
 from ruinsym.ruin.barred import under_track
+from ruinsym.ruin.certainty import ruin_is_certain
 from ruinsym.ruin.controlled import Controlled, scale_of
 from ruinsym.ruin.diffusion import Exponentials, ruin_before
 from ruinsym.ruin.invested import invested_ruin
 from ruinsym.ruin.lattice import seal
-from ruinsym.ruin.lundberg import decay_rate
 from ruinsym.ruin.penalties import Penalty, charge, check_penalty, unit, whole_deficit
-from ruinsym.ruin.sparre_andersen import renewal_decay, renewal_lows, renewal_ruin_is_certain
+from ruinsym.ruin.sparre_andersen import renewal_lows
 from ruinsym.ruin.strip import effective_horizon, under_moving_barrier
 from ruinsym.ruin.track import check_absorption, track_of
-from ruinsym.ruin.walk import controlled_walk, free_walk, walk_adjustment, walk_ruin_is_certain
+from ruinsym.ruin.walk import controlled_walk, free_walk
 from ruinsym.strategies import AnyStrategy, Moving, Strategy, check_any_strategy, check_strategy, heights_of
 
 _AS_GOOD_AS_INFINITE = 1e200
@@ -103,36 +101,43 @@ def _ruin(
     check_absorption(model, absorb_at)
     if isinstance(model, Diffusion):
         return _of_diffusion(model, capital, strategy, discount, horizon)
+    if isinstance(model, RandomWalk) or (is_renewal(model) and absorb_at is None):
+        return _without_horizon(model, capital, strategy, discount, horizon)
+    model = simplest(model)
     is_capped = strategy is not None and isinstance(check_any_strategy(strategy), Strategy)
-    if is_renewal(model) and absorb_at is None:
-        require_infinite(horizon)
-        is_certain = renewal_ruin_is_certain(model, is_capped) and (is_capped or strategy is None)
-        if is_certain and not discount:
-            return shaped(np.ones(capital.size), capital)
-        return shaped(
-            np.clip(gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit), 0, 1),
-            capital,
-        )
-    if isinstance(model, RandomWalk):
-        require_infinite(horizon)
-        is_certain = walk_ruin_is_certain(model, strategy is not None and bool(check_strategy(strategy)))
-        # Nothing tells a capital from the whole number below it, until a dividend is paid.
-        capital = capital if is_capped else np.floor(capital)
-    else:
-        is_certain = ruin_is_certain(model := simplest(model)) or is_capped
-    if is_certain and not discount and horizon == math.inf and absorb_at is None:
+    if ruin_is_certain(model, is_capped) and not discount and horizon == math.inf and absorb_at is None:
         return shaped(np.ones(capital.size), capital)
-    if not isinstance(model, RandomWalk):
-        if needs_track(model, strategy, horizon, absorb_at):
-            track = track_of(model, strategy, absorb_at)
+    if needs_track(model, strategy, horizon, absorb_at):
 
-            def free_ruin(x: Array) -> Array:
-                return np.asarray(_ruin(model, x, None, discount, math.inf, None))
+        def free_ruin(x: Array) -> Array:
+            return np.asarray(_ruin(model, x, None, discount, math.inf, None))
 
-            values = under_track(track, solvent(capital), discount, horizon, free_ruin=free_ruin)
-            return shaped(np.where(capital.ravel() < 0, 1, values.clip(0, 1)), capital)
-        if isinstance(model, Paulsen) or horizon < math.inf:
-            return _uncontrolled(as_paulsen(model), capital, discount, horizon)
+        track = track_of(model, strategy, absorb_at)
+        values = under_track(track, solvent(capital), discount, horizon, free_ruin=free_ruin)
+        return shaped(np.where(capital.ravel() < 0, 1, values.clip(0, 1)), capital)
+    if isinstance(model, Paulsen) or horizon < math.inf:
+        return _uncontrolled(as_paulsen(model), capital, discount, horizon)
+    return _unit_penalty(model, capital, strategy, discount)
+
+
+def _without_horizon(
+    model: RandomWalk | SparreAndersen,
+    capital: Array,
+    strategy: AnyStrategy | None,
+    discount: float,
+    horizon: float,
+) -> Answer:
+    require_infinite(horizon)
+    is_capped = strategy is not None and bool(check_strategy(strategy))
+    if ruin_is_certain(model, is_capped) and not discount:
+        return shaped(np.ones(capital.size), capital)
+    if isinstance(model, RandomWalk) and not is_capped:
+        # Nothing tells a capital from the whole number below it, until a dividend is paid.
+        capital = np.floor(capital)
+    return _unit_penalty(model, capital, strategy, discount)
+
+
+def _unit_penalty(model: AnyModel, capital: Array, strategy: AnyStrategy | None, discount: float) -> Answer:
     transform = gerber_shiu(model, capital.ravel(), strategy, discount=discount, penalty=unit)
     return shaped(np.clip(transform, 0, 1), capital)
 
@@ -208,9 +213,8 @@ def gerber_shiu(
         scale = scale_of(check_model(model), discount)
         values = scale.gerber_shiu(scale.past(penalty))(start, 0)[0]
     else:
-        values = Controlled(scale_of(check_model(model), discount), check_strategy(strategy), penalty)(start)[
-            0
-        ]
+        scale = scale_of(check_model(model), discount)
+        values = Controlled(scale, check_strategy(strategy), penalty)(start)[0]
     if (ruined := capital.ravel() < 0).any():
         deficits = -capital.ravel()[ruined]
         values[ruined] = deficits if penalty is whole_deficit else charge(penalty, deficits)
@@ -239,39 +243,3 @@ def scale_function(model: AnyModel, x: ArrayLike, *, discount: float, derivative
         half_growth = np.exp(growth * start / 2)
         values = damped * half_growth * half_growth
     return shaped(np.where(capital.ravel() < 0, 0, values), capital)
-
-
-def adjustment_coefficient(model: AnyModel) -> float:
-    """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
-
-    The probability of ruin from capital x is at most ``exp(-R x)``. A `Paulsen` without investment adds
-    ``(volatility * R)**2 / 2`` on the left. For `SparreAndersen` it solves E[exp(R (Y - premium W))] = 1.
-    """
-    if isinstance(model, RandomWalk):
-        return walk_adjustment(model)
-    if isinstance(model, Diffusion):
-        if not (rate := Exponentials(model, 0).decay):
-            raise ValueError(
-                f"model has no adjustment coefficient: its drift must be above 0, got {model.drift}"
-            )
-        return rate
-    model = model if is_renewal(model) else simplest(model)
-    if isinstance(model, Paulsen) and model._is_invested:
-        raise ValueError(
-            "model has no adjustment coefficient: under investment ruin does not decay at one rate"
-        )
-    if model._rates.drift <= 0:
-        raise ValueError(
-            f"model has no adjustment coefficient: its loading must be above 0, got {float(model.loading):g}"
-        )
-    if model._law._numeric.decay == 0:
-        raise ValueError(f"model has no adjustment coefficient: the tail of {model._law} is heavy")
-    root = renewal_decay(model, 0.0) if isinstance(model, SparreAndersen) else decay_rate(model, 0.0)
-    if root is not None:
-        return root
-    if isinstance(model._law._numeric, Phases):
-        return model._law._numeric.decay
-    raise ValueError(
-        f"model has no adjustment coefficient: the moment generating function of {model._law} "
-        "ends before it has caught up with the premium"
-    )

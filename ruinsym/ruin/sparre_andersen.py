@@ -23,15 +23,6 @@ def _transform(law: Numeric, rate: float) -> float:
     return 1 - rate * (law.mean - law.discount_loss(rate))
 
 
-def renewal_ruin_is_certain(model: SparreAndersen, is_capped: bool) -> bool:
-    """Tell whether ruin is certain without a horizon, where that follows from the laws alone."""
-    if model._law._numeric.upper < math.inf and not isinstance(model._wait._numeric, Phases):
-        raise NotImplementedError(
-            f"with bounded claims the waits must be phase-type, got {model}; use simulate with a horizon"
-        )
-    return is_capped or model._rates.drift <= 0
-
-
 def renewal_decay(model: SparreAndersen, discount: float) -> float | None:
     """Return the root R > 0 of E[exp(R Y)] E[exp(-(premium R + discount) W)] = 1, or 0 for certain ruin."""
     claim, wait, (premium, intensity, drift) = model._law._numeric, model._wait._numeric, model._rates

@@ -29,10 +29,6 @@ def ceilings(strategy: Strategy, surplus: Array) -> Array:
     return np.minimum(surplus, strategy._ceiling(surplus))
 
 
-def walk_ruin_is_certain(model: RandomWalk, is_capped: bool) -> bool:
-    return min(model.steps) < 0 and (is_capped or model._drift <= 0)
-
-
 def controlled_walk(
     model: RandomWalk, capital: Array, strategy: Strategy, discount: float, penalty: Penalty | None = None
 ) -> Array:

@@ -15,7 +15,7 @@ from scipy.special import exprel
 from ruinsym.checks import Array
 from ruinsym.models import Diffusion
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend, tolerance_for
+from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, allowed_bias, spend
 from ruinsym.simulation.kink import Kink
 from ruinsym.simulation.motion import passages
 from ruinsym.strategies import AnyStrategy, Bands, Moving, Threshold, heights_of
@@ -93,7 +93,7 @@ class BrownianRun:
 
     def _pieces(self, heights: Callable[[Array], Array]) -> Iterator[tuple[float, float, float, float]]:
         """Yield the start and length of each step, and a straight barrier for it."""
-        (drift, variance), tolerance = self.model._numbers, tolerance_for(self.paths)
+        (drift, variance), tolerance = self.model._numbers, allowed_bias(self.paths)
         span = min(self.horizon, 1 / self.discount if self.discount else math.inf)
         longest = math.sqrt(tolerance) / self.discount if self.discount else math.inf
         time, step, shortest = 0.0, min(span, longest), 1e-10 * (span if span < math.inf else 0)
@@ -153,7 +153,7 @@ class BrownianRun:
         (level, rate), is_endless = strategy._numbers if strategy else (0.0, 0.0), self.horizon == math.inf
         if rate and is_endless and not self.discount and drift >= rate:
             raise ValueError("the dividends have no finite mean; give a finite horizon or a discount above 0")
-        kink = Kink(drift, variance, level, rate, self.discount, tolerance_for(self.paths))
+        kink = Kink(drift, variance, level, rate, self.discount, allowed_bias(self.paths))
         # Beyond this surplus, ruin is out of reach.
         safe = level + 15 * variance / (drift - rate) if drift > rate else math.inf
         path, final = np.arange(len(dividends)), np.zeros(len(dividends))

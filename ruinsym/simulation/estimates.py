@@ -23,7 +23,7 @@ from ruinsym.checks import (
     time_limit,
 )
 from ruinsym.display import Shown, brief, table
-from ruinsym.models import AnyModel, CramerLundberg, Diffusion, Paulsen, RandomWalk, is_renewal, simplest
+from ruinsym.models import AnyModel, CramerLundberg, Diffusion, Paulsen, RandomWalk, with_claims
 from ruinsym.ruin.track import check_absorption, track_of
 from ruinsym.simulation.batch import run_batch
 from ruinsym.simulation.brownian import BrownianRun
@@ -199,7 +199,7 @@ def _runner(
             return run
         strategy = Barrier(track.start)
     strategy = None if strategy is None else check_strategy(strategy)
-    if isinstance(model := model if is_renewal(model) else simplest(model), Paulsen):
+    if isinstance(model := with_claims(model), Paulsen):
         check_control(model, strategy)
     experiment = Experiment(model, capital, strategy, *settings)
     claims = model._rates.intensity * min(horizon, experiment.frozen_from)

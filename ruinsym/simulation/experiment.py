@@ -10,7 +10,8 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import Model, Paulsen, SparreAndersen
 from ruinsym.ruin import asset
-from ruinsym.ruin.sparre_andersen import renewal_decay, renewal_ruin_is_certain
+from ruinsym.ruin.certainty import ruin_is_certain
+from ruinsym.ruin.sparre_andersen import renewal_decay
 from ruinsym.simulation.draws import Draws
 from ruinsym.strategies import Strategy
 
@@ -41,11 +42,7 @@ class Experiment:
 
     @cached_property
     def ruin_is_certain(self) -> bool:
-        if self.horizon < math.inf:
-            return False
-        if isinstance(self.model, SparreAndersen):
-            return renewal_ruin_is_certain(self.model, self.strategy is not None)
-        return self.strategy is not None or asset.ruin_is_certain(self.model)
+        return self.horizon == math.inf and ruin_is_certain(self.model, self.strategy is not None)
 
     @cached_property
     def safe_from(self) -> float:
@@ -99,7 +96,7 @@ class Experiment:
         return self.worth(start) * (-fall / self.discount + (1 + fall) * (stop - middle))
 
 
-def tolerance_for(paths: int) -> float:
+def allowed_bias(paths: int) -> float:
     """Return the relative bias that time steps may leave."""
     return _BIAS_IN_STANDARD_ERRORS / math.sqrt(paths)
 

@@ -6,7 +6,7 @@ from ruinsym.checks import Array
 from ruinsym.models import Paulsen
 from ruinsym.ruin.asset import climbing_time, log_growth, tail_power
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, spend, tolerance_for
+from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, allowed_bias, spend
 from ruinsym.simulation.motion import Motion
 from ruinsym.strategies import Strategy
 
@@ -33,7 +33,7 @@ def follow_invested(experiment: Experiment, ends: Array, draws: Draws, allowance
     """Fill in each path's dividends, final surplus, discount factor at ruin and weight."""
     model, strategy, (dividends, final, factor, weight) = experiment.model, experiment.strategy, ends
     assert isinstance(model, Paulsen)
-    motion, rng = Motion(model, tolerance_for(experiment.paths)), draws.rng
+    motion, rng = Motion(model, allowed_bias(experiment.paths)), draws.rng
     rate, path = model._rates.intensity + model._market.return_intensity, np.arange(len(final))
     base, power = _roulette(model, experiment.capital) if experiment.escapes else (1e300, 1)
     # A path goes on while its weight, which grows with its highest surplus, is below a limit of its own.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinsym.checks import Array, absorbing_level, number, random_seed
-from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, is_renewal, simplest
+from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, is_renewal, with_claims
 from ruinsym.ruin.asset import climbing_time
 from ruinsym.ruin.track import Track, check_absorption, track_of
 from ruinsym.simulation.draws import Draws
@@ -67,7 +67,7 @@ def sample_path(
         )
     is_tracked = absorb_at is not None or isinstance(strategy, Moving)
     track = track_of(model, strategy, absorb_at) if is_tracked else None
-    model = model if is_renewal(model) else simplest(model)
+    model = with_claims(model)
     premium, intensity, _ = model._rates
     if isinstance(model, Paulsen):
         intensity += model._market.return_intensity
@@ -132,26 +132,25 @@ def _invested_path(
     model: Paulsen, capital: float, strategy: Strategy | None, horizon: float, rng: np.random.Generator
 ) -> SamplePath:
     check_control(model, strategy)
-    motion, (jumps, noise) = Motion(model, 1e-3), rng.spawn(2)
-    count = jumps.poisson((model._rates.intensity + model._market.return_intensity) * horizon)
-    events = set(jumps.uniform(0, horizon, count))
-    surplus, time, paid = np.array([capital]), 0.0, 0.0
+    motion, (noise,), grid = Motion(model, 1e-3), rng.spawn(1), np.linspace(0, horizon, _GRID + 1)
+    mean_wait = 1 / (model._rates.intensity + model._market.return_intensity)
+    surplus, time, paid, event = np.array([capital]), 0.0, 0.0, rng.exponential(mean_wait)
     corners = [(time, capital, paid)]
-    for stop in sorted(events.union(np.linspace(0, horizon, _GRID + 1)[1:])):
+    while surplus[0] >= 0 and time < horizon:
+        stop = min(grid[grid.searchsorted(time, "right")], event)
         ceiling = np.array([np.inf]) if strategy is None else strategy._ceiling(surplus)
         if surplus[0] > ceiling[0]:
             surplus, paid = ceiling, paid + surplus[0] - ceiling[0]
             corners.append((time, surplus[0], paid))
-        if surplus[0] < 0:
-            break
         moved, taken = motion.advance(surplus, np.array([stop - time]), noise)
         if moved[0] > ceiling[0]:
             income = model._rates.premium + model._market.interest * ceiling[0]
             paid += income * (taken - climbing_time(model, surplus, ceiling))[0]
         surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
         corners.append((time, surplus[0], paid))
-        if stop in events and surplus[0] >= 0:
-            surplus = jump(model, surplus, Draws(jumps), np.zeros(1, int))
+        if stop == event and surplus[0] >= 0:
+            surplus = jump(model, surplus, Draws(rng), np.zeros(1, int))
+            event += rng.exponential(mean_wait)
             corners.append((time, surplus[0], paid))
     return _joined(corners)
 

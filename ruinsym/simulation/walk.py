@@ -8,7 +8,8 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import RandomWalk
-from ruinsym.ruin.walk import ceilings, walk_adjustment, walk_ruin_is_certain, whole
+from ruinsym.ruin.certainty import ruin_is_certain
+from ruinsym.ruin.walk import ceilings, walk_adjustment, whole
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend
 from ruinsym.strategies import Strategy
@@ -32,7 +33,7 @@ class WalkRun:
             self.model._law,
             self.horizon == math.inf,
         )
-        is_certain = is_endless and walk_ruin_is_certain(self.model, self.strategy is not None)
+        is_certain = is_endless and ruin_is_certain(self.model, self.strategy is not None)
         safe = math.inf
         if is_endless and self.strategy is None and not is_certain:
             safe = 21 / walk_adjustment(self.model) if min(self.model.steps) < 0 else 0

@@ -34,7 +34,7 @@ class Dynamics:
     def __init__(self, model: Model, x: sp.Symbol, *others: Parameter) -> None:
         self.model, self.x = as_paulsen(model), check_symbol("x", x)
         self.market, self.taken = self.model._exact_market, symbols_of(self.model, x, *others)
-        self.premium, self.intensity, self.profit = self.model._exact_rates
+        self.premium, self.intensity, _ = self.model._exact_rates
         self.size = letter("v" if any(s.name == "y" for s in self.taken) else "y", self.taken, positive=True)
         self.drift = self.premium + self.market.interest * x
         # The two Brownian motions are independent, so their quadratic variations add.

@@ -222,7 +222,11 @@ def test_edges_of_the_horizon():
             ValueError,
             "at least 0",
         ),
-        (lambda: rs.expected_dividends(MODEL, 1, rs.MovingBarrier(abs), discount=0), ValueError, "horizon"),
+        (
+            lambda: rs.expected_dividends(MODEL, 1, rs.MovingBarrier(abs), discount=0),
+            NotImplementedError,
+            "horizon",
+        ),
         (lambda: rs.expected_dividends(MODEL, 1, rs.Barrier(1), discount=1, steps=9), ValueError, "steps"),
         (
             lambda: rs.expected_dividends(MODEL, 1, rs.Barrier(1), steps=10**9, **TWENTY_YEARS),

@@ -83,3 +83,15 @@ def test_a_sample_path_has_the_models_quadratic_variation_and_ends_at_ruin():
     assert np.sum(np.diff(path.surplus) ** 2) == pytest.approx(variation, rel=0.1)
     ruined = rs.sample_path(SHARES.replace(premium=0.01, interest=0), 1, horizon=100, seed=1)
     assert ruined.surplus[-1] < 0 <= ruined.surplus[:-1].min() and ruined.ruin_time == ruined.times[-1]
+
+
+@pytest.mark.parametrize("strategy", [None, rs.Barrier(40), rs.PowerBarrier(40, 0.5, 2)])
+def test_a_seed_gives_the_same_claims_with_and_without_interest(strategy):
+    def claims(path):
+        jumps = np.flatnonzero((np.diff(path.times) == 0) & (np.diff(path.surplus) < 0))
+        return np.array([path.times[jumps], -np.diff(path.surplus)[jumps]])
+
+    bonds = SHARES.replace(volatility=0, return_volatility=0)
+    plain = claims(rs.sample_path(bonds.replace(interest=0), 40, horizon=10, seed=5))
+    assert plain.shape[1] > 3
+    assert claims(rs.sample_path(bonds, 40, strategy, horizon=10, seed=5)) == pytest.approx(plain)
