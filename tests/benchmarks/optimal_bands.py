@@ -32,7 +32,8 @@ def erlang_20():
 
 
 if __name__ == "__main__":
-    seconds, best = timed(solve, repeats=10)
+    # Both are watched for about three seconds, or a passing load would slow only the shorter one.
+    seconds, best = timed(solve, repeats=300)
     grid_seconds, on_grid = timed(grid)
     precise = np.array(precise_bands(BERDEL_LAW_4, 0.405, 0.1, on_grid.levels))
     for name, time, found in [("root finding", seconds, best), ("grid of 1e-3", grid_seconds, on_grid)]:
