@@ -102,7 +102,8 @@ def _ruin(
     if isinstance(model, Diffusion):
         return _of_diffusion(model, capital, strategy, discount, horizon)
     if isinstance(model, RandomWalk) or (is_renewal(model) and absorb_at is None):
-        return _without_horizon(model, capital, strategy, discount, horizon)
+        require_infinite(horizon)
+        return _without_horizon(model, capital, strategy, discount)
     model = simplest(model)
     is_capped = strategy is not None and isinstance(check_any_strategy(strategy), Strategy)
     if ruin_is_certain(model, is_capped) and not discount and horizon == math.inf and absorb_at is None:
@@ -121,13 +122,8 @@ def _ruin(
 
 
 def _without_horizon(
-    model: RandomWalk | SparreAndersen,
-    capital: Array,
-    strategy: AnyStrategy | None,
-    discount: float,
-    horizon: float,
+    model: RandomWalk | SparreAndersen, capital: Array, strategy: AnyStrategy | None, discount: float
 ) -> Answer:
-    require_infinite(horizon)
     is_capped = strategy is not None and bool(check_strategy(strategy))
     if ruin_is_certain(model, is_capped) and not discount:
         return shaped(np.ones(capital.size), capital)
