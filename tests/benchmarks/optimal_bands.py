@@ -32,7 +32,7 @@ def erlang_20():
 
 
 if __name__ == "__main__":
-    # Both are watched for about three seconds, or a passing load would slow only the shorter one.
+    # Both are watched for two or three seconds, or a passing load would slow only the shorter one.
     seconds, best = timed(solve, repeats=300)
     grid_seconds, on_grid = timed(grid)
     precise = np.array(precise_bands(BERDEL_LAW_4, 0.405, 0.1, on_grid.levels))
