@@ -7,18 +7,18 @@ numbers; their twins in `ruinsym.symbolic` derive the formulas.
 import importlib
 from types import ModuleType
 
+from ruinsym.building import diffusion_approximation, pool, premium_rate
+from ruinsym.capital import required_capital
 from ruinsym.checks import AccuracyWarning
 from ruinsym.claims import Constant, Discrete, Erlang, Exponential, Mixture, PhaseType
 from ruinsym.claims.families import law_with_moments
-from ruinsym.dividends.optimum import optimal_barrier, optimal_strategy
-from ruinsym.dividends.value import expected_dividends
-from ruinsym.dividends.verification import Verification, verify
+from ruinsym.control.optimisers import optimal_barrier, optimal_strategy
+from ruinsym.control.verification import Verification, verify
 from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk, SparreAndersen
-from ruinsym.models.building import diffusion_approximation, pool, premium_rate
-from ruinsym.ruin.adjustment import adjustment_coefficient
-from ruinsym.ruin.capital import required_capital
-from ruinsym.ruin.questions import (
+from ruinsym.questions import (
+    adjustment_coefficient,
     expected_deficit,
+    expected_dividends,
     gerber_shiu,
     ruin_probability,
     ruin_time_transform,

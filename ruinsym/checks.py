@@ -108,10 +108,6 @@ def integer(name: str, value: Parameter, *, at_least: int) -> int:
     return int(value)
 
 
-def time_limit(horizon: Parameter) -> float:
-    return math.inf if horizon == math.inf else number("horizon", horizon, at_least=0)
-
-
 def items(name: str, values: Any) -> tuple[Any, ...]:
     """Check for a non-empty ordered collection."""
     if isinstance(values, str | bytes | Mapping | Set) or not (
@@ -163,15 +159,6 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def monitoring(steps: Parameter, horizon: float, is_diffusion: bool) -> int | None:
-    """Check a number of equal steps at which a diffusion is looked at."""
-    if steps is None:
-        return None
-    if horizon == math.inf or not is_diffusion:
-        raise ValueError(f"steps needs a Diffusion and a finite horizon, got {steps=} and {horizon=}")
-    return integer("steps", steps, at_least=1)
-
-
 def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
@@ -180,7 +167,3 @@ def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
 
 def random_seed(seed: Parameter) -> int | None:
     return None if seed is None else integer("seed", seed, at_least=0)
-
-
-def absorbing_level(level: Parameter) -> float | None:
-    return None if level is None or level == math.inf else number("absorb_at", level, above=0)

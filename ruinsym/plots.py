@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from ruinsym.checks import items
 from ruinsym.display import brief
 from ruinsym.simulation.paths import SamplePath
-from ruinsym.strategies import Strategy
+from ruinsym.strategies import BandStrategy
 
 __all__ = ["axes", "draw_bands", "draw_path", "sliders", "use_style"]
 
@@ -54,7 +54,7 @@ def draw_path(ax: Axes, path: SamplePath, *, label: str = "surplus", **style: An
         ax.plot(path.ruin_time, path.surplus[-1], "X", color="black", label=None if is_named else "ruin")
 
 
-def draw_bands(ax: Axes, strategy: Strategy, *, capital: Literal["x", "y"] = "y") -> None:
+def draw_bands(ax: Axes, strategy: BandStrategy, *, capital: Literal["x", "y"] = "y") -> None:
     """Shade the bands in which nothing is paid, and name their limits along the axis of the capital."""
     span, line = (ax.axhspan, ax.axhline) if capital == "y" else (ax.axvspan, ax.axvline)
     levels = [float(level) for level in strategy.levels]

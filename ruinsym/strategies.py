@@ -1,23 +1,86 @@
 """Rules for paying dividends."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, Parameter, amounts, elementwise, items, number, parameter, shaped
+from ruinsym.checks import (
+    Answer,
+    Array,
+    Parameter,
+    amounts,
+    elementwise,
+    has_symbols,
+    items,
+    number,
+    parameter,
+    shaped,
+)
 from ruinsym.display import Shown, brief, table
 
 TIE = 1e-12
 """Amounts that differ by less than this share of the highest limit are equal: 1.4 - 1 lands on 0.4."""
+_ROUNDING_BELOW_ZERO = 1e-14
+"""A barrier that is meant to end at 0 may undershoot it by this share of its height."""
 
 
-class _Banded(Shown):
+class Strategy(Shown, ABC):
+    """An immutable rule for paying dividends."""
+
+    @property
+    @abstractmethod
+    def trait(self) -> str:
+        """The word by which the tables know this strategy; `ruinsym.problem` lists them."""
+
+
+class PowerLaw(NamedTuple):
+    """The barrier ``(start**power + slope * t) ** (1 / power)``, which covers a line and a constant."""
+
+    start: float
+    slope: float
+    power: float
+
+
+class BandStrategy(Strategy):
+    """One or more barriers at fixed `levels`."""
+
     levels: Any
+
+    @property
+    def trait(self) -> str:
+        return "barrier" if len(self.levels) == 1 else "bands"
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """The lower limits, beginning with 0, and the upper ones."""
+        levels = np.array([0.0, *(number("level", level) for level in self.levels)])
+        return levels[::2], levels[1::2]
+
+    def band_of(self, surplus: Array) -> Array:
+        """Return the index of the band that a surplus is in, or is paid down to."""
+        lower, upper = self.limits
+        return (lower[1:] + TIE * upper[-1]).searchsorted(surplus)
+
+    def ceiling(self, surplus: Array) -> Array:
+        """Return the level to which a surplus is cut, or at which it will stop growing."""
+        _, upper = self.limits
+        return upper[self.band_of(surplus)]
+
+    @property
+    def power_law(self) -> PowerLaw:
+        """A single barrier, as one that does not rise."""
+        _, (level,) = self.limits
+        return PowerLaw(float(level), slope=0, power=1)
+
+    def heights(self, times: Array) -> Array:
+        """Return the level of a single barrier at each time."""
+        return np.full(times.shape, self.power_law.start)
 
     def _repr_markdown_(self) -> str:
         limits = [*map(brief, (0, *self.levels))]
@@ -25,29 +88,30 @@ class _Banded(Shown):
             return f"**Barrier**: pay out whatever exceeds {limits[1]}"
         rows = []
         for lower, upper, following in zip(limits[::2], limits[1::2], [*limits[2::2], ""], strict=True):
-            rows += [(f"{lower} to {upper}", "pay nothing")] * (lower != upper)
+            if lower != upper:
+                rows.append((f"{lower} to {upper}", "pay nothing"))
             rows.append((f"{upper} to {following}" if following else f"from {upper}", f"pay down to {upper}"))
         return f"**Band strategy**\n\n{table(('surplus', 'action'), rows)}"
 
-    @cached_property
-    def _limits(self) -> tuple[Array, Array]:
-        """The lower limits, beginning with 0, and the upper ones."""
-        levels = np.array([0.0, *(number("level", level) for level in self.levels)])
-        return levels[::2], levels[1::2]
-
-    def _band(self, surplus: Array) -> np.ndarray:
-        """Return the index of the band that a surplus is in, or is paid down to."""
-        lower, upper = self._limits
-        return (lower[1:] + TIE * upper[-1]).searchsorted(surplus)
-
-    def _ceiling(self, surplus: Array) -> Array:
-        """Return the level to which a surplus is cut, or at which it will stop growing."""
-        return self._limits[1][self._band(surplus)]
-
 
 @dataclass(frozen=True)
-class Barrier(_Banded):
-    """Pay out whatever exceeds `level`, and so all premiums while the surplus rests there."""
+class Barrier(BandStrategy):
+    """Pay out whatever exceeds `level`, and so all premiums while the surplus rests there.
+
+    Parameters
+    ----------
+    level : float
+        At least 0.
+
+    Examples
+    --------
+    A barrier at 0 pays the premium of 2 until the first claim, which comes at the rate 1:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
+    >>> round(rs.expected_dividends(model, 0, rs.Barrier(0), discount=0.25), 4)
+    1.6
+    """
 
     level: Parameter
 
@@ -61,11 +125,25 @@ class Barrier(_Banded):
 
 
 @dataclass(frozen=True)
-class Bands(_Banded):
-    """Barriers stacked on one another, with `levels` ``b0 <= a1 < b1 <= a2 < b2 ...``.
+class Bands(BandStrategy):
+    """Barriers stacked on one another.
 
     Nothing is paid inside the bands [0, b0), (a1, b1), (a2, b2). At an upper limit the premiums are paid
     out. Above it, up to and including the next lower limit, the excess over it is paid at once.
+
+    Parameters
+    ----------
+    levels : sequence of float
+        The limits ``b0 <= a1 < b1 <= a2 < b2 ...``.
+
+    Examples
+    --------
+    From the capital 1.5 this strategy pays 0.5 at once, and goes on from 1:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
+    >>> rs.expected_dividends(model, [1, 1.5], rs.Bands([1, 2, 5]), discount=0.1).round(4)
+    ?
     """
 
     levels: Any
@@ -83,8 +161,22 @@ class Bands(_Banded):
 
 
 @dataclass(frozen=True)
-class Threshold(Shown):
-    """Pay dividends at a constant `rate` while the surplus is above `level`, and none below."""
+class Threshold(Strategy):
+    """Pay dividends at a constant `rate` while the surplus is above `level`, and none below.
+
+    Parameters
+    ----------
+    level, rate : float
+        Neither is negative.
+
+    Examples
+    --------
+    Unlike a barrier, a rate below the drift leaves a chance to survive:
+
+    >>> import ruinsym as rs
+    >>> round(rs.ruin_probability(rs.Diffusion(drift=1, volatility=1), 1, rs.Threshold(0, 0.5)), 4)
+    0.3679
+    """
 
     level: Parameter
     rate: Parameter
@@ -93,29 +185,48 @@ class Threshold(Shown):
         object.__setattr__(self, "level", parameter("level", self.level, at_least=0))
         object.__setattr__(self, "rate", parameter("rate", self.rate, at_least=0))
 
+    @property
+    def trait(self) -> str:
+        return "threshold"
+
+    @property
+    def level_and_rate(self) -> tuple[float, float]:
+        return number("level", self.level), number("rate", self.rate)
+
     def _repr_markdown_(self) -> str:
         return f"**Threshold**: pay at the rate {brief(self.rate)} while above {brief(self.level)}"
 
-    @property
-    def _numbers(self) -> tuple[float, float]:
-        return number("level", self.level), number("rate", self.rate)
 
-
-class Moving(Shown):
-    """A barrier that depends on time."""
+class TimeDependentBarrier(Strategy):
+    """A barrier whose level is a function of time."""
 
     def __call__(self, t: ArrayLike) -> Answer:
-        """Return the level of the barrier."""
+        """Return the level of the barrier at a time, or at an array of times."""
         times = amounts("t", t)
-        return shaped(self._heights(times.ravel()), times)
+        return shaped(self.heights(times.ravel()), times)
 
-    def _heights(self, times: Array) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def heights(self, times: Array) -> Array:
+        """Return the level at each time of an array of floats."""
 
 
 @dataclass(frozen=True)
-class LinearBarrier(Moving):
-    """Pay out whatever exceeds ``start + slope * t`` at time t. A falling line stops at 0."""
+class LinearBarrier(TimeDependentBarrier):
+    """Pay out whatever exceeds ``start + slope * t`` at time t.
+
+    Parameters
+    ----------
+    start : float
+        The level at time 0, at least 0.
+    slope : float
+        A falling line stops at 0, and needs a `Diffusion`.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.LinearBarrier(3, -0.5)([0, 4, 10])
+    array([3., 1., 0.])
+    """
 
     start: Parameter
     slope: Parameter
@@ -124,16 +235,46 @@ class LinearBarrier(Moving):
         object.__setattr__(self, "start", parameter("start", self.start, at_least=0))
         object.__setattr__(self, "slope", parameter("slope", self.slope))
 
+    @property
+    def trait(self) -> str:
+        falls = self.slope.is_negative if has_symbols(self.slope) else self.slope < 0
+        return "moving" if falls else "line"
+
+    @property
+    def power_law(self) -> PowerLaw:
+        return PowerLaw(number("start", self.start), number("slope", self.slope), power=1)
+
+    def heights(self, times: Array) -> Array:
+        start, slope, _ = self.power_law
+        return np.maximum(start + slope * times, 0)
+
     def _repr_markdown_(self) -> str:
         return f"**Linear barrier**: starts at {brief(self.start)}, with the slope {brief(self.slope)}"
 
-    def _heights(self, times: Array) -> Array:
-        return np.maximum(number("start", self.start) + number("slope", self.slope) * times, 0)
-
 
 @dataclass(frozen=True)
-class PowerBarrier(Moving):
-    """Pay out whatever exceeds ``(start**power + t / alpha) ** (1 / power)`` at time t; power > 1."""
+class PowerBarrier(TimeDependentBarrier):
+    """Pay out whatever exceeds ``(start**power + t / alpha) ** (1 / power)`` at time t.
+
+    Parameters
+    ----------
+    start : float
+        The level at time 0, at least 0.
+    alpha : float
+        Above 0. The larger it is, the more slowly the barrier rises.
+    power : float
+        Above 1; 2 gives a parabola.
+
+    References
+    ----------
+    H. Albrecher and R. Kainhofer, Computing 68 (2002), 289-311.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.PowerBarrier(3, alpha=0.5, power=2)([0, 8])
+    array([3., 5.])
+    """
 
     start: Parameter
     alpha: Parameter
@@ -144,23 +285,41 @@ class PowerBarrier(Moving):
         object.__setattr__(self, "alpha", parameter("alpha", self.alpha, above=0))
         object.__setattr__(self, "power", parameter("power", self.power, above=1))
 
+    @property
+    def trait(self) -> str:
+        return "power"
+
+    @property
+    def power_law(self) -> PowerLaw:
+        slope = 1 / number("alpha", self.alpha)
+        return PowerLaw(number("start", self.start), slope, number("power", self.power))
+
+    def heights(self, times: Array) -> Array:
+        start, _, power = self.power_law
+        if (times < 0).any():
+            raise ValueError(f"t must be at least 0, got {times.min():g}")
+        return (start**power + times / float(self.alpha)) ** (1 / power)
+
     def _repr_markdown_(self) -> str:
         values = rf"$b$ = {brief(self.start)}, $\alpha$ = {brief(self.alpha)} and $m$ = {brief(self.power)}"
         return rf"**Power barrier**: $(b^m + t/\alpha)^{{1/m}}$, with {values}"
 
-    def _heights(self, times: Array) -> Array:
-        start, alpha, power = (number(name, getattr(self, name)) for name in ("start", "alpha", "power"))
-        if (times < 0).any():
-            raise ValueError(f"t must be at least 0, got {times.min():g}")
-        return (start**power + times / alpha) ** (1 / power)
-
 
 @dataclass(frozen=True)
-class MovingBarrier(Moving):
+class MovingBarrier(TimeDependentBarrier):
     """Pay out whatever exceeds ``function(t)`` at time t.
 
-    The function may be written for one float or for arrays, and may have kinks and jumps. Up to the horizon
-    its values must be finite and not negative.
+    Parameters
+    ----------
+    function : callable
+        It may be written for one float or for arrays, and may have kinks and jumps. Up to the horizon its
+        values must be finite and not negative.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.MovingBarrier(lambda t: (20 - t) ** 0.5 / 10)([4, 20])
+    array([0.4, 0. ])
     """
 
     function: Callable[[Any], Any]
@@ -169,44 +328,26 @@ class MovingBarrier(Moving):
         if not callable(self.function):
             raise TypeError(f"function must be a function of time, got {self.function!r}")
 
-    def _repr_markdown_(self) -> str:
-        return f"**Moving barrier**: a function of time that starts at {brief(self(0))}"
+    @property
+    def trait(self) -> str:
+        return "moving"
 
-    def _heights(self, times: Array) -> Array:
+    def heights(self, times: Array) -> Array:
         heights = elementwise(self.function, times)
-        if (wrong := ~((heights >= -1e-14 * np.abs(heights).max(initial=0)) & (heights < np.inf))).any():
+        least = -_ROUNDING_BELOW_ZERO * np.abs(heights).max(initial=0)
+        wrong = ~((heights >= least) & (heights < np.inf))
+        if wrong.any():
             raise ValueError(
                 f"function must give finite levels of at least 0, got {heights[wrong][0]:g} "
                 f"at time {times[wrong][0]:g}"
             )
         return np.maximum(heights, 0)
 
-
-Strategy: TypeAlias = Barrier | Bands
-"""A strategy that caps the surplus at fixed levels."""
-AnyStrategy: TypeAlias = Strategy | Threshold | Moving
-
-
-def check_any_strategy(strategy: object) -> AnyStrategy:
-    if not isinstance(strategy, AnyStrategy):
-        raise TypeError(f"strategy must be a Barrier, Bands, Threshold or a moving barrier, got {strategy!r}")
-    return strategy
+    def _repr_markdown_(self) -> str:
+        return f"**Moving barrier**: a function of time that starts at {brief(self(0))}"
 
 
 def check_strategy(strategy: object) -> Strategy:
-    if not isinstance(strategy := check_any_strategy(strategy), Strategy):
-        raise NotImplementedError(
-            f"this takes a Barrier or Bands, got {strategy}; "
-            "use them, simulate, or diffusion_approximation(model)"
-        )
+    if not isinstance(strategy, Strategy):
+        raise TypeError(f"strategy must be a Barrier, Bands, Threshold or a moving barrier, got {strategy!r}")
     return strategy
-
-
-def heights_of(strategy: AnyStrategy) -> Callable[[Array], Array] | None:
-    """Return the level of a single barrier as a function of time, and None for any other strategy."""
-    if isinstance(strategy, Moving):
-        return strategy._heights
-    if isinstance(strategy, Threshold) or len(strategy.levels) > 1:
-        return None
-    level = strategy._limits[1][0]
-    return lambda times: np.full(times.shape, level)

@@ -163,7 +163,7 @@ BERDEL_LAW_4 = [(0.025, 2, 10), (0.225, 3, 1), (0.75, 4, 0.2)]
 @mp.workdps(40)
 def precise_bands(terms, loading, discount, guess):
     """Solve the smooth-fit conditions for band limits near a guess, by matrix exponentials in 40 digits."""
-    initial, generator = map(mp.matrix, law_of(terms)._matrices(mp.mpf))
+    initial, generator = map(mp.matrix, law_of(terms).matrices(mp.mpf))
     order = len(initial)
     premium = (1 + mp.mpf(loading)) * (initial.T * mp.lu_solve(-generator, mp.ones(order, 1)))[0]
     waiting, paying = mp.zeros(order + 2), mp.zeros(order + 2)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, items, number, parameter
 from ruinsym.claims.law import FloatLaw, Law, as_float, check_total
-from ruinsym.claims.numeric import KEPT_ATOMS, Numeric
+from ruinsym.claims.numerics import KEPT_ATOMS, LawNumerics
 from ruinsym.numerics.piecewise import Piecewise
 
 
-class Atoms(Numeric):
+class DiscreteNumerics(LawNumerics):
     def __init__(self, values: Array, probabilities: Array) -> None:
         sizes, position = np.unique(values, return_inverse=True)
         masses = np.bincount(position, probabilities) / probabilities.sum()
@@ -50,14 +50,14 @@ class Atoms(Numeric):
         return float(self.masses @ (self.atoms * shares))
 
     @property
-    def decay(self) -> float:
+    def tail_rate(self) -> float:
         return math.inf
 
     def smoothed(self, sizes: Array) -> Array:
         return self.survival(sizes) if not self.is_smeared else -self._stop_loss.derivative(sizes)
 
     @property
-    def seams(self) -> Array:
+    def breakpoints(self) -> Array:
         return self.atoms if not self.is_smeared else self._stop_loss.edges
 
     @cached_property
@@ -80,15 +80,15 @@ class Constant(Law):
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", parameter("size", self.size, above=0))
 
-    def _parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[Parameter, ...]:
         return (self.size,)
 
-    def _exact_moment(self, order: int) -> Parameter:
+    def exact_moment(self, order: int) -> Parameter:
         return exact(self.size) ** order
 
     @cached_property
-    def _numeric(self) -> Numeric:
-        return Atoms(np.array([as_float(self.size)]), np.ones(1))
+    def numerics(self) -> LawNumerics:
+        return DiscreteNumerics(np.array([as_float(self.size)]), np.ones(1))
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,5 +121,5 @@ class Discrete(FloatLaw):
         )
 
     @cached_property
-    def _numeric(self) -> Numeric:
-        return Atoms(np.array(self.values), np.array(self.probabilities))
+    def numerics(self) -> LawNumerics:
+        return DiscreteNumerics(np.array(self.values), np.array(self.probabilities))

@@ -20,8 +20,8 @@ from ruinsym.checks import (
     number,
     shaped,
 )
-from ruinsym.claims.numeric import Numeric
-from ruinsym.claims.phases import Phases
+from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.phase_type import PhaseTypeNumerics
 
 MAX_ORDER = 400
 Matrices: TypeAlias = tuple[list[Parameter], list[list[Parameter]]]
@@ -35,26 +35,31 @@ class Law(ABC):
     """The law of the size Y of a claim."""
 
     @abstractmethod
-    def _parameters(self) -> tuple[Parameter, ...]: ...
+    def parameters(self) -> tuple[Parameter, ...]: ...
 
-    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
+    def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         """Return the initial vector and the generator, with each parameter passed through convert."""
         raise NotImplementedError(
             f"this derivation needs claims with a rational transform, got {self}; use the numeric function"
         )
 
+    @property
+    def is_rational(self) -> bool:
+        """Whether the Laplace transform is a rational function, so that `matrices` describes the law."""
+        return False
+
     @cached_property
-    def _numeric(self) -> Numeric:
-        return Phases(*(np.array(part, dtype=float) for part in self._matrices(as_float)))
+    def numerics(self) -> LawNumerics:
+        return PhaseTypeNumerics(*(np.array(part, dtype=float) for part in self.matrices(as_float)))
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the fitted functions behind when a law is sent to another process."""
-        return {name: value for name, value in vars(self).items() if name != "_numeric"}
+        return {name: value for name, value in vars(self).items() if name != "numerics"}
 
-    def _exact_moment(self, order: int) -> Parameter:
+    def exact_moment(self, order: int) -> Parameter:
         import sympy
 
-        initial, generator = map(sympy.Matrix, self._matrices(exact))
+        initial, generator = map(sympy.Matrix, self.matrices(exact))
         column = sympy.ones(len(initial), 1)
         for power in range(1, order + 1):
             column = (power * (-generator).LUsolve(column)).applyfunc(sympy.factor)
@@ -68,38 +73,46 @@ class Law(ABC):
     def moment(self, order: int) -> Parameter:
         """Return E[Y**order]: a sympy expression if a parameter is one, and a float otherwise."""
         order = integer("order", order, at_least=0)
-        if any(map(is_sympy, self._parameters())):
-            return self._exact_moment(order)
-        return self._numeric.moment(order)
+        if any(map(is_sympy, self.parameters())):
+            return self.exact_moment(order)
+        return self.numerics.moment(order)
 
     def density(self, size: ArrayLike) -> Answer:
         """Return the density at a claim size. Atoms do not count."""
         sizes = amounts("size", size)
-        values = self._numeric.density(np.maximum(sizes.ravel(), 0))
+        values = self.numerics.density(np.maximum(sizes.ravel(), 0))
         return shaped(np.where(sizes.ravel() < 0, 0, np.maximum(values, 0)), sizes)
 
     def survival(self, size: ArrayLike) -> Answer:
         """Return P(Y > size)."""
         sizes = amounts("size", size)
-        values = self._numeric.survival(np.maximum(sizes.ravel(), 0))
+        values = self.numerics.survival(np.maximum(sizes.ravel(), 0))
         return shaped(np.where(sizes.ravel() < 0, 1, values.clip(0, 1)), sizes)
 
     def sample(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Draw independent claims."""
-        return self._sample(integer("count", count, at_least=0), np.random.default_rng(seed))
+        return self.draw(integer("count", count, at_least=0), np.random.default_rng(seed))
 
-    def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return self._numeric.sample(count, rng)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.numerics.sample(count, rng)
+
+
+class RationalLaw(Law):
+    """A law that `matrices` describes."""
+
+    @property
+    def is_rational(self) -> bool:
+        return True
 
 
 class FloatLaw(Law):
     """A law whose parameters cannot be symbols."""
 
-    def _parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def _exact_moment(self, order: int) -> Parameter:
-        return exact(self._numeric.moment(order))
+    def exact_moment(self, order: int) -> Parameter:
+        return exact(self.numerics.moment(order))
 
 
 def check_order(name: str, order: int) -> None:

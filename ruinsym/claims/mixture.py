@@ -8,26 +8,28 @@ from typing import Any
 import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, has_symbols, items, parameter, warn_if_inaccurate
-from ruinsym.claims.continuous import as_law
 from ruinsym.claims.law import Law, Matrices, as_float, check_order, check_total
-from ruinsym.claims.numeric import Numeric
-from ruinsym.claims.phases import Phases
+from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.phase_type import PhaseTypeNumerics
+from ruinsym.claims.scipy_law import as_law
 
 
-class Blend(Numeric):
+class MixtureNumerics(LawNumerics):
     """A combination that has a part without a rational transform."""
 
-    def __init__(self, weights: Array, parts: Sequence[Numeric]) -> None:
+    def __init__(self, weights: Array, parts: Sequence[LawNumerics]) -> None:
         self._parts = [(w / weights.sum(), part) for w, part in zip(weights, parts, strict=True) if w]
         self.unit = sum(abs(weight) * part.unit for weight, part in self._parts)
         self.upper = max(part.upper for _, part in self._parts)
-        self.ends = np.unique(np.concatenate([part.ends for _, part in self._parts]))
+        self.density_breakpoints = np.unique(
+            np.concatenate([part.density_breakpoints for _, part in self._parts])
+        )
         self.atoms, position = np.unique(
             np.concatenate([p.atoms for _, p in self._parts]), return_inverse=True
         )
         self.masses = np.bincount(position, np.concatenate([w * part.masses for w, part in self._parts]))
 
-    def _total(self, ask: Callable[[Numeric], Any]) -> Any:
+    def _total(self, ask: Callable[[LawNumerics], Any]) -> Any:
         return sum(weight * ask(part) for weight, part in self._parts)
 
     def survival(self, sizes: Array) -> Array:
@@ -46,12 +48,12 @@ class Blend(Numeric):
         return float(self._total(lambda part: part.discount_loss(rate)))
 
     @property
-    def decay(self) -> float:
-        return min(part.decay for _, part in self._parts)
+    def tail_rate(self) -> float:
+        return min(part.tail_rate for _, part in self._parts)
 
     @property
-    def seams(self) -> Array:
-        return np.concatenate([part.seams for _, part in self._parts])
+    def breakpoints(self) -> Array:
+        return np.concatenate([part.breakpoints for _, part in self._parts])
 
     def _positive_density(self, sizes: Array) -> Array:
         return sum((w * part.density(sizes) for w, part in self._parts if w > 0), np.zeros_like(sizes))
@@ -93,12 +95,13 @@ class Mixture(Law):
                 f"weights must have one entry for each of the {len(self.laws)} laws, got {weights!r}"
             )
         check_total("weights", weights)
-        check_order("laws", self._order or 0)
-        if not has_symbols(*self._parameters()) and min(weights) < 0:
-            assert isinstance(self._numeric, Phases | Blend)
-            if len(self._numeric.atoms):
+        if self.is_rational:
+            check_order("laws", sum(len(law.matrices(lambda _: 1)[0]) for law in self._laws))
+        if not has_symbols(*self.parameters()) and min(weights) < 0:
+            assert isinstance(self.numerics, PhaseTypeNumerics | MixtureNumerics)
+            if len(self.numerics.atoms):
                 raise ValueError(f"weights must not be negative when a law has atoms, got {weights!r}")
-            if self._numeric.has_negative_density():
+            if self.numerics.has_negative_density():
                 raise ValueError(f"weights must keep the density non-negative, but {weights!r} do not")
             warn_if_inaccurate(1e-14 * -float(min(weights)), "the weights cancel; use PhaseType instead")
 
@@ -109,43 +112,41 @@ class Mixture(Law):
     def _laws(self) -> tuple[Law, ...]:
         return tuple(as_law("each of laws", law) for law in self.laws)
 
-    @cached_property
-    def _order(self) -> int | None:
-        """The number of phases, if the transform is rational."""
-        try:
-            return sum(len(law._matrices(lambda _: 1)[0]) for law in self._laws)
-        except NotImplementedError:
-            return None
+    @property
+    def is_rational(self) -> bool:
+        return all(law.is_rational for law in self._laws)
 
     @cached_property
-    def _numeric(self) -> Numeric:
-        if self._order:
-            return super()._numeric
-        return Blend(np.array([as_float(w) for w in self.weights]), [law._numeric for law in self._laws])
+    def numerics(self) -> LawNumerics:
+        if self.is_rational:
+            return super().numerics
+        return MixtureNumerics(
+            np.array([as_float(w) for w in self.weights]), [law.numerics for law in self._laws]
+        )
 
-    def _parameters(self) -> tuple[Parameter, ...]:
-        return (*self.weights, *(value for law in self._laws for value in law._parameters()))
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*self.weights, *(value for law in self._laws for value in law.parameters()))
 
-    def _exact_moment(self, order: int) -> Parameter:
+    def exact_moment(self, order: int) -> Parameter:
         weights = [exact(weight) for weight in self.weights]
         pairs = zip(weights, self._laws, strict=True)
-        return sum(weight * law._exact_moment(order) for weight, law in pairs) / sum(weights)
+        return sum(weight * law.exact_moment(order) for weight, law in pairs) / sum(weights)
 
-    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
+    def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         weights = [convert(weight) for weight in self.weights]
         initial: list[Parameter] = []
         generator: list[list[Parameter]] = []
         for weight, law in zip(weights, self._laws, strict=True):
-            start, rates = law._matrices(convert)
+            start, rates = law.matrices(convert)
             generator = [row + [0] * len(start) for row in generator]
             generator += [[0] * len(initial) + row for row in rates]
             initial += [weight / sum(weights) * entry for entry in start]
         return initial, generator
 
-    def _sample(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
         weights = np.array(self.weights, dtype=float)
         if weights.min() < 0:
-            return super()._sample(count, rng)
+            return super().draw(count, rng)
         counts = rng.multinomial(count, weights / weights.sum())
-        draws = [law._sample(share, rng) for law, share in zip(self._laws, counts, strict=True)]
+        draws = [law.draw(share, rng) for law, share in zip(self._laws, counts, strict=True)]
         return rng.permutation(np.concatenate(draws))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ruinsym.checks import Array, Parameter, has_symbols, integer, items, parameter
-from ruinsym.claims.law import Law, Matrices, check_order, check_total
-from ruinsym.claims.phases import reachable
+from ruinsym.claims.law import Matrices, RationalLaw, check_order, check_total
+from ruinsym.claims.phase_type import reachable
 
 
 @dataclass(frozen=True)
-class Exponential(Law):
+class Exponential(RationalLaw):
     """Claims with density ``rate * exp(-rate * y)`` and mean ``1 / rate``."""
 
     rate: Parameter
@@ -20,18 +20,18 @@ class Exponential(Law):
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", parameter("rate", self.rate, above=0))
 
-    def _parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[Parameter, ...]:
         return (self.rate,)
 
-    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
+    def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         return [1], [[-convert(self.rate)]]
 
-    def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return rng.exponential(self._numeric.mean, count)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.exponential(self.numerics.mean, count)
 
 
 @dataclass(frozen=True)
-class Erlang(Law):
+class Erlang(RationalLaw):
     """The sum of `shape` independent exponential claims of one `rate`, with mean ``shape / rate``."""
 
     shape: int
@@ -42,20 +42,20 @@ class Erlang(Law):
         object.__setattr__(self, "rate", parameter("rate", self.rate, above=0))
         check_order("shape", self.shape)
 
-    def _parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[Parameter, ...]:
         return (self.rate,)
 
-    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
+    def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         rate, phases = convert(self.rate), range(self.shape)
         generator = [[{0: -rate, 1: rate}.get(to - phase, 0) for to in phases] for phase in phases]
         return [1] + [0] * (self.shape - 1), generator
 
-    def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        return rng.gamma(self.shape, self._numeric.mean / self.shape, count)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.gamma(self.shape, self.numerics.mean / self.shape, count)
 
 
 @dataclass(frozen=True)
-class PhaseType(Law):
+class PhaseType(RationalLaw):
     """The time until a Markov chain is absorbed, with P(Y > y) = initial @ expm(generator * y) @ 1.
 
     Parameters
@@ -90,13 +90,13 @@ class PhaseType(Law):
         )
         object.__setattr__(self, "initial", initial)
         object.__setattr__(self, "generator", generator)
-        if not has_symbols(*self._parameters()):
+        if not has_symbols(*self.parameters()):
             _check_absorption(np.array(generator, dtype=float))
 
-    def _parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[Parameter, ...]:
         return (*self.initial, *(rate for row in self.generator for rate in row))
 
-    def _matrices(self, convert: Callable[[Any], Any]) -> Matrices:
+    def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         initial = [convert(entry) for entry in self.initial]
         total = sum(initial)
         return [entry / total for entry in initial], [list(map(convert, row)) for row in self.generator]

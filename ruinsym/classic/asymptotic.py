@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from ruinsym.checks import number
-from ruinsym.models import CramerLundberg, check_model
-from ruinsym.ruin.lundberg import decay_rate, growth_rate, secant_of
+from ruinsym.models import CramerLundberg
+from ruinsym.problem import checked_problem
+from ruinsym.solvers.lundberg import adjustment_coefficient, laplace_exponent_over_s, largest_root
 from ruinsym.strategies import Barrier
+from ruinsym.table import require
 
 
 def asymptotic_barrier(model: CramerLundberg, *, discount: float) -> Barrier:
@@ -16,18 +18,24 @@ def asymptotic_barrier(model: CramerLundberg, *, discount: float) -> Barrier:
     It keeps the two slowest terms ``exp(s x) - C exp((s - kappa) x)`` of the scale function, and minimises
     their slope. That is exact for exponential claims, and for others improves as the barrier rises.
     """
-    model, discount = check_model(model), number("discount", discount, above=0)
-    law = model._law._numeric
-    growth, decay = growth_rate(model, discount), decay_rate(model, discount) if law.decay else None
+    discount = number("discount", discount, above=0)
+    problem = checked_problem(model)
+    require(problem, "the asymptotic barrier is not defined for", "classical")
+    dynamics = problem.dynamics
+    law = dynamics.claims.numerics
+    growth, decay = (
+        largest_root(dynamics, discount),
+        adjustment_coefficient(dynamics, discount) if law.tail_rate else None,
+    )
     if decay is None:
         raise ValueError(
-            f"the scale function has no second exponential term, as the tail of {model._law} is too heavy"
+            f"the scale function has no second exponential term: the tail of {dynamics.claims} is too heavy"
         )
 
     def slope(root: float) -> float:
         """Differentiate Lundberg's equation, whose slopes are the reciprocal weights of the terms."""
-        step = 1e-3 * min(law.decay + root, 1 / law.unit, abs(root) * 400)
-        secants = [secant_of(model, root + k * step) for k in range(-2, 3)]
+        step = 1e-3 * min(law.tail_rate + root, 1 / law.unit, abs(root) * 400)
+        secants = [laplace_exponent_over_s(dynamics, root + k * step) for k in range(-2, 3)]
         return secants[2] + root * float(np.dot(secants, [1, -8, 0, 8, -1])) / (12 * step)
 
     weight = -slope(growth) / slope(-decay)

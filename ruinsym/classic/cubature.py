@@ -14,18 +14,18 @@ from scipy import integrate, special
 
 from ruinsym.checks import Answer, Array, amounts, flag, integer, shaped
 from ruinsym.classic.first_claim import FirstClaim, check_points, first_claim
-from ruinsym.models import AnyModel
+from ruinsym.models import Model
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.rising import TrackRun
-from ruinsym.strategies import AnyStrategy
+from ruinsym.strategies import Strategy
 
 _AT_ONCE, _MOST_SPLITS = 2**15, 16
 
 
 def direct_simulation(
-    model: AnyModel,
+    model: Model,
     x: ArrayLike,
-    strategy: AnyStrategy,
+    strategy: Strategy,
     points: ArrayLike,
     *,
     quantity: str = "dividends",
@@ -41,7 +41,7 @@ def direct_simulation(
     operator, points = first_claim(model, strategy, quantity, discount, absorb_at), check_points(points)
     claims = points.shape[1] // 2
     # No waiting time that comes from a float below 1 is longer than 37 mean ones.
-    run = TrackRun(operator.track, 0, operator.discount, 37 * claims / operator.track.rates[1])
+    run = TrackRun(operator.problem, 0, operator.discount, 37 * claims / operator.track.rates[1])
 
     def values(capital: float, rows: Array) -> Array:
         ends = np.repeat([[0], [capital], [0.0]], len(rows), axis=1)
@@ -54,9 +54,9 @@ def direct_simulation(
 
 
 def recursive(
-    model: AnyModel,
+    model: Model,
     x: ArrayLike,
-    strategy: AnyStrategy,
+    strategy: Strategy,
     points: ArrayLike,
     *,
     quantity: str = "dividends",
@@ -83,9 +83,9 @@ def recursive(
 
 
 def double_recursive(
-    model: AnyModel,
+    model: Model,
     x: ArrayLike,
-    strategy: AnyStrategy,
+    strategy: Strategy,
     points: ArrayLike,
     *,
     quantity: str = "dividends",
@@ -127,8 +127,8 @@ def double_recursive(
 
 
 def contraction_bound(
-    model: AnyModel,
-    strategy: AnyStrategy,
+    model: Model,
+    strategy: Strategy,
     *,
     depth: int,
     quantity: str = "dividends",
@@ -174,8 +174,8 @@ def _answer(
         if start < 0:
             continue
         kept = min(start, track.start)
-        row += kept >= track.goal if operator.is_survival else start - kept
-        if kept < track.goal:
+        row += kept >= track.absorbing_level if operator.is_survival else start - kept
+        if kept < track.absorbing_level:
             each = np.concatenate(
                 [values(kept, points[k : k + at_once]) for k in range(0, len(points), at_once)]
             )

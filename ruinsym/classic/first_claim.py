@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from ruinsym.checks import Array, absorbing_level, amounts, choice, number
+from ruinsym.checks import Array, amounts, choice, number
+from ruinsym.numerics.cubic_table import CubicTable
 from ruinsym.numerics.piecewise import gauss_rule
 from ruinsym.numerics.roots import root_between
-from ruinsym.numerics.table import Table
-from ruinsym.ruin.questions import ruin_probability
-from ruinsym.ruin.track import Track, track_of
-from ruinsym.strategies import AnyStrategy, check_any_strategy
+from ruinsym.payoffs import DIVIDENDS
+from ruinsym.problem import Problem, checked_problem
+from ruinsym.questions import ruin_probability
+from ruinsym.solvers.barrier_path import BarrierPath, barrier_path
+from ruinsym.strategies import Strategy
+from ruinsym.table import require
 
 _LONGEST = 1e6
 
@@ -24,7 +27,8 @@ _LONGEST = 1e6
 class FirstClaim:
     """A state is a surplus and a time, which fixes the barrier. All ends when that reaches the goal."""
 
-    track: Track
+    problem: Problem
+    track: BarrierPath
     discount: float
     is_survival: bool
 
@@ -34,7 +38,7 @@ class FirstClaim:
 
     @property
     def last(self) -> float:
-        return self.track.time_at(self.track.goal)
+        return self.track.time_at(self.track.absorbing_level)
 
     def require_contraction(self) -> None:
         if not self.discount and self.last == math.inf:
@@ -44,7 +48,7 @@ class FirstClaim:
             )
 
     def meeting(self, surplus: Array, time: Array) -> Array:
-        if self.track.caught_from == math.inf:
+        if self.track.first_contact == math.inf:
             return np.full(len(time), self.last)
         return np.minimum(self.track.meeting(surplus, time), self.last)
 
@@ -52,7 +56,7 @@ class FirstClaim:
         """Return the part of the value that no claim precedes."""
         if self.is_survival:
             left = self.last - time
-            top = np.minimum(self.track.flow(surplus, left), self.track.goal)
+            top = np.minimum(self.track.flow(surplus, left), self.track.absorbing_level)
             return np.exp(-self.rate * left) * self._reaching_goal(top)
         met = self.meeting(surplus, time)
         return np.exp(-self.rate * (met - time)) * self._until_claim(met)
@@ -74,13 +78,13 @@ class FirstClaim:
 
     @cached_property
     def _reaching_goal(self) -> Callable[[Array], Array]:
-        grid = np.linspace(0, self.track.goal, 2001)
-        return PchipInterpolator(grid, 1 - ruin_probability(self.track.model, grid, absorb_at=grid[-1]))
+        grid = np.linspace(0, self.track.absorbing_level, 2001)
+        return PchipInterpolator(grid, 1 - ruin_probability(self.problem.model, grid, absorb_at=grid[-1]))
 
     @cached_property
     def _until_claim(self) -> Callable[[Array], Array]:
         """The value of the dividends from a time on the barrier until the next claim."""
-        track, first = self.track, self.track.caught_from
+        track, first = self.track, self.track.first_contact
         # A grid holds states that no path from the start reaches, and they meet the barrier earlier.
         if 0 < first < math.inf and track.dividend_rate(np.array(1e-12 * first)) < 0:
             first = root_between(
@@ -96,20 +100,22 @@ class FirstClaim:
         )
         for index, kept in reversed(list(enumerate(np.exp(-self.rate * np.diff(times))))):
             values[index] += kept * values[index + 1]
-        return Table(grid, values, self.rate * values - track.dividend_rate(times))
+        return CubicTable(grid, values, self.rate * values - track.dividend_rate(times))
 
 
 _cached = lru_cache(maxsize=32)(FirstClaim)
 
 
 def first_claim(
-    model: object, strategy: AnyStrategy, quantity: str, discount: float, absorb_at: float | None
+    model: object, strategy: Strategy, quantity: str, discount: float, absorb_at: float | None
 ) -> FirstClaim:
     is_survival = choice("quantity", quantity, ("dividends", "survival")) == "survival"
     if (discount := number("discount", discount, at_least=0)) and is_survival:
         raise ValueError(f"discount must be 0 for quantity='survival', got {discount:g}")
-    track = track_of(model, check_any_strategy(strategy), absorbing_level(absorb_at))
-    return _cached(track, discount, is_survival)
+    problem = checked_problem(model, DIVIDENDS, strategy=strategy, absorb_at=absorb_at)
+    traits = "classical interest", "barrier line power", "dividends", "absorb_at"
+    require(problem, "the talk's methods do not take", *traits)
+    return _cached(problem, barrier_path(problem), discount, is_survival)
 
 
 def check_points(points: ArrayLike) -> Array:

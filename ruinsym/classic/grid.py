@@ -3,9 +3,11 @@
 import numpy as np
 
 from ruinsym.checks import Array, number
-from ruinsym.claims.phases import Phases
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.claims.phase_type import PhaseTypeNumerics
+from ruinsym.models import CramerLundberg
+from ruinsym.problem import checked_problem
 from ruinsym.strategies import Bands
+from ruinsym.table import require
 
 MAX_GRID = 20_000_000
 
@@ -19,16 +21,17 @@ def grid_search(model: CramerLundberg, *, discount: float, step: float) -> Bands
     """
     from scipy.linalg import expm
 
-    premium, intensity, _ = check_model(model)._rates
+    problem = checked_problem(model)
+    require(
+        problem, "the grid search does not take", "classical", when=lambda p: p.dynamics.claims.is_rational
+    )
+    premium, intensity = problem.dynamics.premium, problem.dynamics.intensity
     discount, step, law = (
         number("discount", discount, above=0),
         number("step", step, above=0),
-        model._law._numeric,
+        problem.dynamics.claims.numerics,
     )
-    if not isinstance(law, Phases):
-        raise NotImplementedError(
-            f"the grid search needs a rational transform, got {model._law}; use optimal_strategy"
-        )
+    assert isinstance(law, PhaseTypeNumerics)
     order, leaving = len(law.initial), intensity + discount
     count = int(intensity * premium / (discount * leaving) / step) + 2
     if count * (order + 2) > MAX_GRID:

@@ -9,16 +9,16 @@ from scipy import sparse
 
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, warn_if_inaccurate
 from ruinsym.classic.first_claim import FirstClaim, check_points, first_claim
-from ruinsym.models import AnyModel
-from ruinsym.strategies import AnyStrategy
+from ruinsym.models import Model
+from ruinsym.strategies import Strategy
 
 _MOST_LEVELS, _MOST_ITERATIONS, _AT_ONCE = 150, 10_000, 2**10
 
 
 def grid_iteration(
-    model: AnyModel,
+    model: Model,
     x: ArrayLike,
-    strategy: AnyStrategy,
+    strategy: Strategy,
     points: ArrayLike,
     *,
     quantity: str = "dividends",
@@ -45,9 +45,9 @@ def grid_iteration(
     operator.require_contraction()
     if points.shape[1] != 2:
         raise ValueError(f"points must have 2 coordinates, got {points.shape[1]}")
-    if not operator.track.pace:
+    if not operator.track.slope:
         raise ValueError(f"strategy must be a barrier that rises, got {strategy}")
-    top = min(number("top", top, above=0), operator.track.goal)
+    top = min(number("top", top, above=0), operator.track.absorbing_level)
     if (levels := math.ceil(top / number("step", step, above=0) - 1e-9)) > _MOST_LEVELS:
         raise ValueError(f"top / step must be at most {_MOST_LEVELS}, got {levels}")
     given = amounts("start", operator.track.start if start is None else start)

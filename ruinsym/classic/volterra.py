@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ruinsym.checks import Answer, Array, amounts, integer, number, shaped, warn_if_inaccurate
 from ruinsym.classic.marching import Kernel, Rule, march
-from ruinsym.models import Model, Paulsen, as_paulsen
+from ruinsym.models import Dynamics, Model
+from ruinsym.problem import checked_problem
+from ruinsym.table import require
 
 MAX_STEPS = 20_000_000
 
@@ -100,16 +102,16 @@ def simpson_three_eighths(
     return solution
 
 
-def _solve(rule: Rule, model: Model, step: float, end: float, curvature: float | None) -> VolterraSolution:
-    model, step = as_paulsen(model), number("step", step, above=0)
+def _solve(rule: Rule, given: Model, step: float, end: float, curvature: float | None) -> VolterraSolution:
+    problem = checked_problem(given)
+    require(problem, "there is no Volterra equation for", "classical volatility interest return_volatility")
+    model, step = problem.dynamics, number("step", step, above=0)
     count = round(number("end", end, at_least=step) / step)
     if count > MAX_STEPS:
         raise ValueError(f"end / step must be at most {MAX_STEPS:,}, got {count:,}")
-    if model._jumps is not None:
-        raise NotImplementedError("the Volterra equation has no jumps in the return; use ruin_probability")
     kernel = _kernel(model)
-    start = np.array([0.0 if model._market.variance else 1.0])
-    if model._market.return_variance and not model._market.variance:
+    start = np.array([0.0 if model.variance else 1.0])
+    if model.return_variance and not model.variance:
         start = _taylor_start(model, step, curvature)
     elif rule in (_EIGHTHS_FIRST, _EIGHTHS_LAST):
         start = np.append(start, _first_step(kernel, step, start[0]))
@@ -120,10 +122,10 @@ def _solve(rule: Rule, model: Model, step: float, end: float, curvature: float |
     return VolterraSolution(step, values)
 
 
-def _kernel(model: Paulsen) -> Kernel:
+def _kernel(model: Dynamics) -> Kernel:
     """Return (5.33) or (5.34), times its denominator, with the lagged part's linear growth split off."""
-    law, (premium, intensity, _) = model._law._numeric, model._rates
-    variance, interest, return_variance, _ = model._market
+    law, (premium, intensity, _) = model.claims.numerics, (model.premium, model.intensity, model.drift)
+    variance, interest, return_variance = model.variance, model.interest, model.return_variance
     if not variance + return_variance:
         return Kernel(
             lead=lambda y: premium + interest * y,
@@ -141,17 +143,17 @@ def _kernel(model: Paulsen) -> Kernel:
     )
 
 
-def _taylor_start(model: Paulsen, step: float, curvature: float | None) -> Array:
-    premium, intensity, _ = model._rates
-    law, zero = model._law._numeric, np.zeros(1)
+def _taylor_start(model: Dynamics, step: float, curvature: float | None) -> Array:
+    premium, intensity = model.premium, model.intensity
+    law, zero = model.claims.numerics, np.zeros(1)
     claims = intensity * law.survival(zero)[0]
     if curvature is None:
-        curvature = (
-            claims * (claims - model._market.interest) / premium - intensity * law.density(zero)[0]
-        ) / (2 * premium)
+        curvature = (claims * (claims - model.interest) / premium - intensity * law.density(zero)[0]) / (
+            2 * premium
+        )
     if not np.isfinite(curvature):
         raise ValueError(
-            f"the Taylor start needs a finite density at 0, got {model._law}; use ruin_probability"
+            f"the Taylor start needs a finite density at 0, got {model.claims}; use ruin_probability"
         )
     return np.polyval([curvature, claims / premium, 1], step * np.arange(3))
 

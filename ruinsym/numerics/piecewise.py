@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ruinsym.checks import Array
-from ruinsym.numerics.sampling import DEGREE, TO_COEFFICIENTS, nodes_on, refine
+from ruinsym.numerics.chebyshev import DEGREE, TO_COEFFICIENTS, nodes_on, refine
 
 _POWERS = np.arange(DEGREE + 1)
 _TO_MONOMIALS = np.array(

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import Paulsen, is_renewal
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import Experiment, spend
 from ruinsym.simulation.invested import follow_invested
@@ -19,7 +18,9 @@ def run_batch(experiment: Experiment, count: int, draws: Draws, allowance: float
         [[0], [experiment.capital], [1], [1.0]], count, axis=1
     )
     if experiment.capital >= 0:
-        follow = follow_invested if isinstance(experiment.model, Paulsen) else _follow
+        follow = (
+            follow_invested if experiment.dynamics.is_invested or experiment.dynamics.variance else _follow
+        )
         allowance = follow(experiment, ends, draws, allowance)
     if experiment.ends_in_record_lows:
         if not (experiment.discount and experiment.ruin_is_certain):
@@ -34,10 +35,13 @@ def run_batch(experiment: Experiment, count: int, draws: Draws, allowance: float
 
 def _follow(experiment: Experiment, ends: Array, draws: Draws, allowance: float) -> float:
     """Fill in each path's dividends, final surplus and discount factor at ruin; return the allowance left."""
-    law, (premium, intensity, _) = experiment.model._law, experiment.model._rates
+    law, (premium, intensity, _) = (
+        experiment.dynamics.claims,
+        (experiment.dynamics.premium, experiment.dynamics.intensity, experiment.dynamics.drift),
+    )
     strategy, (dividends, final, factor, _) = experiment.strategy, ends
-    model, path = experiment.model, np.arange(len(final))
-    waits = partial(draws.claims, model._wait) if is_renewal(model) else partial(draws.waits, intensity)
+    dynamics, path = experiment.dynamics, np.arange(len(final))
+    waits = partial(draws.claims, dynamics.waits) if dynamics.waits else partial(draws.waits, intensity)
     surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), draws.rng)
     while len(path):
         allowance = spend(allowance, len(path))
@@ -45,7 +49,7 @@ def _follow(experiment: Experiment, ends: Array, draws: Draws, allowance: float)
         stop = np.minimum(claim_time, end)
         grown = surplus + premium * (stop - time)
         if strategy is not None:
-            ceiling = strategy._ceiling(surplus)
+            ceiling = strategy.ceiling(surplus)
             over, paying = np.flatnonzero(surplus > ceiling), np.flatnonzero(grown > ceiling)
             dividends[path[over]] += (surplus - ceiling)[over] * experiment.worth(time[over])
             arrival = time[paying] + np.maximum((ceiling - surplus)[paying], 0) / premium
@@ -69,8 +73,8 @@ def _after_record_lows(
     A further low by a claim comes with probability 1 / (1 + loading), and its depth has density
     survival / mean. Before each, and after the last, a Brownian part sinks by an exponential amount.
     """
-    premium, _, drift = experiment.model._rates
-    law, surplus = experiment.model._law._numeric, surplus.copy()
+    premium, drift = experiment.dynamics.premium, experiment.dynamics.drift
+    law, surplus = experiment.dynamics.claims.numerics, surplus.copy()
     path = np.flatnonzero(surplus >= 0)
     while len(path):
         if experiment.variance:

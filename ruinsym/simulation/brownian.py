@@ -8,17 +8,18 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import exprel
 
 from ruinsym.checks import Array
-from ruinsym.models import Diffusion
+from ruinsym.models import Dynamics
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, allowed_bias, spend
 from ruinsym.simulation.kink import Kink
 from ruinsym.simulation.motion import passages
-from ruinsym.strategies import AnyStrategy, Bands, Moving, Threshold, heights_of
+from ruinsym.strategies import Bands, Threshold
 
 _MOST_STEPS = 10 * MAX_CLAIMS_PER_PATH
 _PROBES = np.array([0, 0.03, 0.21, 0.5, 0.74, 0.98, 1])
@@ -28,9 +29,9 @@ _PROBES = np.array([0, 0.03, 0.21, 0.5, 0.74, 0.98, 1])
 class BrownianRun:
     """Without a horizon, the discount factor is frozen at exp(-4) and paths end at its rate instead."""
 
-    model: Diffusion
+    dynamics: Dynamics
     capital: float
-    strategy: AnyStrategy | None
+    strategy: Any
     discount: float
     horizon: float
     paths: int
@@ -38,14 +39,6 @@ class BrownianRun:
     steps: int | None
 
     def __post_init__(self) -> None:
-        if isinstance(self.strategy, Moving) and self.horizon == math.inf:
-            raise NotImplementedError("no simulation follows this barrier for ever; use a finite horizon")
-        is_stacked = isinstance(self.strategy, Bands) and len(self.strategy.levels) > 1
-        if (isinstance(self.strategy, Threshold) and self.steps) or (is_stacked and not self.steps):
-            use = "steps=None" if self.steps else "steps, or expected_dividends"
-            raise NotImplementedError(
-                f"no simulation takes {self.strategy} with steps={self.steps}; use {use}"
-            )
         spend(_MOST_STEPS, self.steps or 0)
 
     def __call__(self, count: int, draws: Draws) -> Array:
@@ -59,8 +52,7 @@ class BrownianRun:
         elif self.strategy is None or isinstance(self.strategy, Threshold):
             path, surplus = self._refracted(outcomes, rng, self.strategy)
         else:
-            heights = heights_of(self.strategy)
-            assert heights is not None
+            heights = self.strategy.heights
             path, surplus = self._reflected(outcomes, rng, heights)
             outcomes[1] = np.maximum(outcomes[1], self.horizon == math.inf)
         if self.liquidate and self.horizon < math.inf:
@@ -68,9 +60,9 @@ class BrownianRun:
         return outcomes
 
     def _monitored(self, outcomes: Array, rng: np.random.Generator, steps: int) -> tuple[Array, Array]:
-        (drift, variance), strategy = self.model._numbers, self.strategy
+        (drift, variance), strategy = (self.dynamics.drift, self.dynamics.variance), self.strategy
         times, step = np.linspace(0, self.horizon, steps + 1), self.horizon / steps
-        heights = None if strategy is None else heights_of(strategy)
+        heights = None if strategy is None or strategy.trait == "bands" else strategy.heights
         levels = heights(times) if heights else np.full(steps + 1, np.inf)
         path = np.arange(outcomes.shape[1])
         surplus, paid = np.full(len(path), self.capital), np.zeros(len(path))
@@ -78,7 +70,7 @@ class BrownianRun:
             if index:
                 surplus += rng.normal(drift * step, math.sqrt(variance * step), len(path))
             kept = np.minimum(
-                surplus, strategy._ceiling(surplus) if isinstance(strategy, Bands) else levels[index]
+                surplus, strategy.ceiling(surplus) if isinstance(strategy, Bands) else levels[index]
             )
             paid += worth * (surplus - kept)
             surplus = kept
@@ -93,7 +85,7 @@ class BrownianRun:
 
     def _pieces(self, heights: Callable[[Array], Array]) -> Iterator[tuple[float, float, float, float]]:
         """Yield the start and length of each step, and a straight barrier for it."""
-        (drift, variance), tolerance = self.model._numbers, allowed_bias(self.paths)
+        (drift, variance), tolerance = (self.dynamics.drift, self.dynamics.variance), allowed_bias(self.paths)
         span = min(self.horizon, 1 / self.discount if self.discount else math.inf)
         longest = math.sqrt(tolerance) / self.discount if self.discount else math.inf
         time, step, shortest = 0.0, min(span, longest), 1e-10 * (span if span < math.inf else 0)
@@ -116,7 +108,10 @@ class BrownianRun:
     def _reflected(
         self, outcomes: Array, rng: np.random.Generator, heights: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
-        (drift, variance), (dividends, ruined, _, factor) = self.model._numbers, outcomes
+        (drift, variance), (dividends, ruined, _, factor) = (
+            (self.dynamics.drift, self.dynamics.variance),
+            outcomes,
+        )
         path, start, worth = np.arange(len(dividends)), float(heights(np.zeros(1))[0]), 1.0
         surplus = np.full(len(path), min(self.capital, start))
         dividends += self.capital - surplus
@@ -149,8 +144,14 @@ class BrownianRun:
         self, outcomes: Array, rng: np.random.Generator, strategy: Threshold | None
     ) -> tuple[Array, Array]:
         """Follow each path on its own clock. Steps are exact, apart from short ones across the threshold."""
-        (drift, variance), (dividends, ruined, _, factor) = self.model._numbers, outcomes
-        (level, rate), is_endless = strategy._numbers if strategy else (0.0, 0.0), self.horizon == math.inf
+        (drift, variance), (dividends, ruined, _, factor) = (
+            (self.dynamics.drift, self.dynamics.variance),
+            outcomes,
+        )
+        (level, rate), is_endless = (
+            strategy.level_and_rate if strategy else (0.0, 0.0),
+            self.horizon == math.inf,
+        )
         if rate and is_endless and not self.discount and drift >= rate:
             raise ValueError("the dividends have no finite mean; give a finite horizon or a discount above 0")
         kink = Kink(drift, variance, level, rate, self.discount, allowed_bias(self.paths))

@@ -19,5 +19,5 @@ class Draws:
 
     def claims(self, law: Law, path: Array) -> Array:
         if (column := next(self._columns, None)) is None:
-            return law._sample(len(path), self.rng)
-        return law._numeric.quantile(column[path])
+            return law.draw(len(path), self.rng)
+        return law.numerics.quantile(column[path])

@@ -3,37 +3,20 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import (
-    Answer,
-    absorbing_level,
-    amounts,
-    choice,
-    flag,
-    integer,
-    monitoring,
-    number,
-    random_seed,
-    shaped,
-    time_limit,
-)
+from ruinsym.checks import Answer, amounts, choice, flag, integer, number, random_seed, shaped
 from ruinsym.display import Shown, brief, table
-from ruinsym.models import AnyModel, CramerLundberg, Diffusion, Paulsen, RandomWalk, with_claims
-from ruinsym.ruin.track import check_absorption, track_of
-from ruinsym.simulation.batch import run_batch
-from ruinsym.simulation.brownian import BrownianRun
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, check_length
-from ruinsym.simulation.invested import check_control
+from ruinsym.models import Model
+from ruinsym.problem import checked_problem
 from ruinsym.simulation.points import SEQUENCES
 from ruinsym.simulation.rising import TrackRun
-from ruinsym.simulation.sampling import Run, batches_for, estimate
-from ruinsym.simulation.walk import WalkRun
-from ruinsym.strategies import AnyStrategy, Barrier, Moving, check_any_strategy, check_strategy
+from ruinsym.simulation.sampling import batches_for, estimate
+from ruinsym.simulation.simulators import EXPECTED_DIVIDENDS, SIMULATORS
+from ruinsym.strategies import Strategy
 
 _QUIET_SECONDS = 5
 
@@ -93,9 +76,9 @@ class Simulation(Shown):
 
 
 def simulate(
-    model: AnyModel,
+    model: Model,
     x: ArrayLike,
-    strategy: AnyStrategy | None = None,
+    strategy: Strategy | None = None,
     *,
     discount: float = 0,
     horizon: float = math.inf,
@@ -138,20 +121,22 @@ def simulate(
         Whether a run shows a progress bar once it has taken five seconds.
     """
     capital, paths = amounts("x", x), integer("paths", paths, at_least=2)
-    if choice("sequence", sequence, SEQUENCES) != "random" and isinstance(model, Diffusion | RandomWalk):
-        raise NotImplementedError(
-            f"{sequence=} needs a model with claims, got {model}; use sequence='random'"
-        )
-    discount, horizon = number("discount", discount, at_least=0), time_limit(horizon)
-    absorb_at = absorbing_level(absorb_at)
-    settings = discount, horizon, paths, flag("liquidate", liquidate)
-    steps = monitoring(steps, horizon, isinstance(model, Diffusion))
+    problem = checked_problem(
+        model,
+        strategy=strategy,
+        discount=discount,
+        horizon=horizon,
+        absorb_at=absorb_at,
+        liquidate=liquidate,
+        steps=steps,
+        sequence=choice("sequence", sequence, SEQUENCES),
+    )
     batches, executor = batches_for(paths, sequence, random_seed(seed)), _as_executor(executor)
 
     means, errors = np.empty((2, 4, capital.size))
     with _progress_bar(capital.size * sum(b.samples * b.length for b in batches), progress) as bar:
         for index, start in enumerate(capital.flat):
-            run = _runner(model, number("x", start), strategy, settings, steps, absorb_at)
+            run = SIMULATORS.answer(problem, number("x", start), paths, instead=[EXPECTED_DIVIDENDS])
             means[:, index], errors[:, index] = estimate(run, batches, executor, bar.update)
             if isinstance(run, TrackRun):
                 errors[run.unknown, index] = math.inf
@@ -174,35 +159,3 @@ def _progress_bar(paths: int, is_wanted: bool) -> Any:
     # Passing disable=False would override the environment variable TQDM_DISABLE.
     hidden: dict[str, Any] = {} if flag("progress", is_wanted) else {"disable": True}
     return tqdm(total=paths, unit=" paths", unit_scale=True, delay=_QUIET_SECONDS, leave=False, **hidden)
-
-
-def _runner(
-    model: AnyModel,
-    capital: float,
-    strategy: AnyStrategy | None,
-    settings: tuple[float, float, int, bool],
-    steps: int | None,
-    absorb_at: float | None,
-) -> Run:
-    strategy = None if strategy is None else check_any_strategy(strategy)
-    check_absorption(model, absorb_at)
-    if isinstance(model, Diffusion):
-        return BrownianRun(model, capital, strategy, *settings, steps)
-    if isinstance(model, RandomWalk):
-        return WalkRun(model, capital, None if strategy is None else check_strategy(strategy), *settings)
-    discount, horizon, _, liquidate = settings
-    if absorb_at is not None or isinstance(strategy, Moving):
-        track = track_of(model, strategy, absorb_at)
-        if track.pace or track.goal <= track.start:
-            kept = capital if strategy else min(capital, track.goal)
-            check_length(run := TrackRun(track, kept, discount, horizon, liquidate))
-            return run
-        strategy = Barrier(track.start)
-    strategy = None if strategy is None else check_strategy(strategy)
-    if isinstance(model := with_claims(model), Paulsen):
-        check_control(model, strategy)
-    experiment = Experiment(model, capital, strategy, *settings)
-    claims = model._rates.intensity * min(horizon, experiment.frozen_from)
-    if claims > MAX_CLAIMS_PER_PATH or not isinstance(model, CramerLundberg):
-        check_length(partial(run_batch, experiment))
-    return partial(run_batch, experiment)

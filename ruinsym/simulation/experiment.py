@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import Model, Paulsen, SparreAndersen
-from ruinsym.ruin import asset
-from ruinsym.ruin.certainty import ruin_is_certain
-from ruinsym.ruin.sparre_andersen import renewal_decay
+from ruinsym.models import Dynamics
 from ruinsym.simulation.draws import Draws
-from ruinsym.strategies import Strategy
+from ruinsym.solvers import asset
+from ruinsym.solvers.certain_ruin import ruin_is_certain
+from ruinsym.solvers.sparre_andersen import renewal_adjustment_coefficient
+from ruinsym.strategies import BandStrategy
 
 MAX_CLAIMS_PER_PATH = 100_000
 EXACT_E_FOLDS = 4.0
@@ -32,9 +32,9 @@ class Experiment:
     Under investment a path instead ends at a random level, and those that go on weigh more.
     """
 
-    model: Model | SparreAndersen
+    dynamics: Dynamics
     capital: float
-    strategy: Strategy | None
+    strategy: BandStrategy | None
     discount: float
     horizon: float
     paths: int
@@ -42,15 +42,15 @@ class Experiment:
 
     @cached_property
     def ruin_is_certain(self) -> bool:
-        return self.horizon == math.inf and ruin_is_certain(self.model, self.strategy is not None)
+        return self.horizon == math.inf and ruin_is_certain(self.dynamics, self.strategy is not None)
 
     @cached_property
     def safe_from(self) -> float:
         """The level from which Lundberg's bound lets a renewal model count as surviving."""
-        if not (isinstance(self.model, SparreAndersen) and self.escapes):
+        if not (self.dynamics.waits and self.escapes):
             return math.inf
-        if not (decay := renewal_decay(self.model, 0)):
-            raise NotImplementedError(f"no simulation waits for ruin by {self.model._law}; use a horizon")
+        decay = renewal_adjustment_coefficient(self.dynamics, 0)
+        assert decay
         return math.log(1e9) / decay
 
     @property
@@ -60,12 +60,12 @@ class Experiment:
 
     @property
     def _has_record_lows(self) -> bool:
-        return not isinstance(self.model, SparreAndersen) and not asset.moves(self.model)
+        return not self.dynamics.waits and not asset.asset_moves(self.dynamics)
 
     @property
     def ends_in_record_lows(self) -> bool:
         is_free = self.horizon == math.inf and self.strategy is None and self._has_record_lows
-        return is_free and self.model._rates.drift >= 0
+        return is_free and self.dynamics.drift >= 0
 
     @cached_property
     def frozen_from(self) -> float:
@@ -74,13 +74,13 @@ class Experiment:
 
     @property
     def variance(self) -> float:
-        return float(self.model._market.variance) if isinstance(self.model, Paulsen) else 0.0
+        return self.dynamics.variance
 
     def end_times(self, count: int, rng: np.random.Generator) -> Array:
         if self.frozen_from < math.inf:
             return self.frozen_from + rng.exponential(1 / self.discount, count)
         if self.ends_in_record_lows:
-            return np.full(count, _CLAIMS_BEFORE_LADDER / self.model._rates.intensity)
+            return np.full(count, _CLAIMS_BEFORE_LADDER / self.dynamics.intensity)
         return np.full(count, self.horizon)
 
     def worth(self, time: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ruinsym.checks import Array
-from ruinsym.models import Paulsen
+from ruinsym.models import Dynamics
 
 TOUCHED = -1e-300
 """The surplus after ruin by the Brownian motion, which leaves no deficit."""
@@ -39,9 +39,13 @@ class Motion:
     They are exact without return volatility if the volatility or the interest is 0 as well.
     """
 
-    def __init__(self, model: Paulsen, tolerance: float) -> None:
-        self._premium, self._market = model._rates.premium, model._market
-        variance, interest, return_variance, _ = self._market
+    def __init__(self, dynamics: Dynamics, tolerance: float) -> None:
+        self._premium, self._dynamics = dynamics.premium, dynamics
+        variance, interest, return_variance = (
+            self._dynamics.variance,
+            self._dynamics.interest,
+            self._dynamics.return_variance,
+        )
         rate = interest + return_variance
         # The error in A and V is of second order in the step.
         change = min(0.3, 10 * math.sqrt(tolerance)) if return_variance else 10
@@ -54,15 +58,21 @@ class Motion:
     def longest(self, surplus: Array) -> Array | float:
         if self._shortest == self._longest:
             return self._longest
-        variance = self._market.variance
+        variance = self._dynamics.variance
         safe = 10 * variance / self._premium
         near = np.clip(np.minimum(surplus, safe) ** 2 / (16 * variance), self._shortest, self._longest)
         return np.where(surplus < safe, near, self._longest)
 
     def advance(self, surplus: Array, step: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the surplus after the step, and the time taken, which is less if it touched 0."""
-        variance, interest, return_variance, _ = self._market
-        fall, area, spread = -interest * step, 0.0, 0.0
+        variance, interest, return_variance = (
+            self._dynamics.variance,
+            self._dynamics.interest,
+            self._dynamics.return_variance,
+        )
+        fall = -interest * step
+        area: Array | float = 0.0
+        spread: Array | float = 0.0
         if return_variance:
             spread = return_variance * step
             noise, area = rng.standard_normal((2, len(step))) * np.sqrt(spread)

@@ -4,22 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruinsym.checks import Array, absorbing_level, number, random_seed
-from ruinsym.models import AnyModel, Diffusion, Paulsen, RandomWalk, is_renewal, with_claims
-from ruinsym.ruin.asset import climbing_time
-from ruinsym.ruin.track import Track, check_absorption, track_of
+from ruinsym.checks import Array, number, random_seed
+from ruinsym.models import Model
+from ruinsym.problem import Problem, checked_problem
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
-from ruinsym.simulation.invested import check_control, jump
+from ruinsym.simulation.invested import jump
 from ruinsym.simulation.motion import TOUCHED, Motion
-from ruinsym.strategies import (
-    AnyStrategy,
-    Moving,
-    Strategy,
-    Threshold,
-    check_any_strategy,
-    check_strategy,
-)
+from ruinsym.solvers.asset import climbing_time
+from ruinsym.solvers.barrier_path import barrier_path
+from ruinsym.strategies import Strategy, Threshold, TimeDependentBarrier
+from ruinsym.table import ANY_STRATEGY, PAULSEN, Row, Table
 
 _GRID = 2000
 
@@ -45,9 +40,9 @@ class SamplePath:
 
 
 def sample_path(
-    model: AnyModel,
+    model: Model,
     x: float,
-    strategy: AnyStrategy | None = None,
+    strategy: Strategy | None = None,
     *,
     horizon: float,
     absorb_at: float | None = None,
@@ -58,38 +53,26 @@ def sample_path(
     One seed gives the same claims under every strategy. An invested surplus, one below a moving
     barrier and a diffusion are recorded at 2,000 equally spaced times.
     """
-    seed, absorb_at = random_seed(seed), absorbing_level(absorb_at)
-    check_absorption(model, absorb_at)
-    if isinstance(model, Diffusion | RandomWalk):
-        control = None if strategy is None else check_any_strategy(strategy)
-        return _stepped_path(
-            model, number("x", x), control, number("horizon", horizon, above=0), np.random.default_rng(seed)
-        )
-    is_tracked = absorb_at is not None or isinstance(strategy, Moving)
-    track = track_of(model, strategy, absorb_at) if is_tracked else None
-    model = with_claims(model)
-    premium, intensity, _ = model._rates
-    if isinstance(model, Paulsen):
-        intensity += model._market.return_intensity
-    surplus, horizon = number("x", x), number("horizon", horizon, above=0)
-    if intensity * horizon > MAX_CLAIMS_PER_PATH:
+    horizon = number("horizon", horizon, above=0)
+    problem = checked_problem(model, strategy=strategy, horizon=horizon, absorb_at=absorb_at)
+    if (problem.dynamics.intensity + problem.dynamics.return_intensity) * horizon > MAX_CLAIMS_PER_PATH:
         raise ValueError(
             f"horizon must hold at most {MAX_CLAIMS_PER_PATH:,} expected claims, got {horizon:g}"
         )
-    rng = np.random.default_rng(seed)
-    if track:
-        return _tracked_path(track, surplus if strategy else min(surplus, track.goal), horizon, rng)
-    strategy = None if strategy is None else check_strategy(strategy)
-    if isinstance(model, Paulsen):
-        return _invested_path(model, surplus, strategy, horizon, rng)
+    return SAMPLE_PATHS.answer(problem, number("x", x), np.random.default_rng(random_seed(seed)))
+
+
+def _plain_path(problem: Problem, surplus: float, rng: np.random.Generator) -> SamplePath:
+    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
+    premium, intensity = dynamics.premium, dynamics.intensity
     time = paid = 0.0
     corners = [(time, surplus, paid)]
     while surplus >= 0 and time < horizon:
-        ceiling = np.inf if strategy is None else float(strategy._ceiling(np.array([surplus]))[0])
+        ceiling = np.inf if strategy is None else float(strategy.ceiling(np.array([surplus]))[0])
         if surplus > ceiling:
             surplus, paid = ceiling, paid + surplus - ceiling
             corners.append((time, surplus, paid))
-        wait = model._wait._sample(1, rng)[0] if is_renewal(model) else rng.exponential(1 / intensity)
+        wait = dynamics.waits.draw(1, rng)[0] if dynamics.waits else rng.exponential(1 / intensity)
         stop = min(time + wait, horizon)
         arrival = time + (ceiling - surplus) / premium
         if arrival < stop:
@@ -98,27 +81,31 @@ def sample_path(
         time, surplus = stop, min(surplus + premium * (stop - time), ceiling)
         corners.append((time, surplus, paid))
         if time < horizon:
-            surplus -= model._law._sample(1, rng)[0]
+            surplus -= dynamics.claims.draw(1, rng)[0]
             corners.append((time, surplus, paid))
     return _joined(corners)
 
 
-def _tracked_path(track: Track, capital: float, horizon: float, rng: np.random.Generator) -> SamplePath:
+def _tracked_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    track, horizon = barrier_path(problem), problem.horizon
+    capital = capital if problem.strategy else min(capital, track.absorbing_level)
     surplus, time, grid = min(capital, track.start), 0.0, np.linspace(0, horizon, _GRID + 1)
     paid, paid_until = capital - surplus, track.dividends_until(0, horizon)
     corners = [(time, capital, 0.0), (time, surplus, paid)][paid == 0 :]
-    while 0 <= surplus < track.goal and time < horizon:
+    while 0 <= surplus < track.absorbing_level and time < horizon:
         origin = np.array([surplus]), np.array([time])
-        absorbed = max(time + track.climb(origin[0], track.goal)[0], track.time_at(track.goal))
+        absorbed = max(
+            time + track.climb(origin[0], track.absorbing_level)[0], track.time_at(track.absorbing_level)
+        )
         stop = min(time + rng.exponential(1 / track.rates[1]), horizon, absorbed)
         met = min(track.meeting(*origin)[0], stop)
         times = np.union1d(grid[(time < grid) & (grid < stop)], [met, stop])
         levels = np.minimum(track.flow(origin[0], times - time), track.height(times))
         totals = paid + paid_until(np.maximum(times, met)) - paid_until(np.array([met]))
         corners += zip(times, levels, totals, strict=True)
-        time, surplus, paid = stop, track.goal if stop == absorbed else levels[-1], totals[-1]
+        time, surplus, paid = stop, track.absorbing_level if stop == absorbed else levels[-1], totals[-1]
         if time < min(horizon, absorbed):
-            surplus -= track.model._law._sample(1, rng)[0]
+            surplus -= track.dynamics.claims.draw(1, rng)[0]
             corners.append((time, surplus, paid))
     return _joined(corners)
 
@@ -128,57 +115,51 @@ def _joined(corners: list[tuple[float, float, float]]) -> SamplePath:
     return SamplePath(times, surpluses, dividends, float(times[-1]) if surpluses[-1] < 0 else np.inf)
 
 
-def _invested_path(
-    model: Paulsen, capital: float, strategy: Strategy | None, horizon: float, rng: np.random.Generator
-) -> SamplePath:
-    check_control(model, strategy)
-    motion, (noise,), grid = Motion(model, 1e-3), rng.spawn(1), np.linspace(0, horizon, _GRID + 1)
-    mean_wait = 1 / (model._rates.intensity + model._market.return_intensity)
+def _invested_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
+    motion, (noise,), grid = Motion(dynamics, 1e-3), rng.spawn(1), np.linspace(0, horizon, _GRID + 1)
+    mean_wait = 1 / (dynamics.intensity + dynamics.return_intensity)
     surplus, time, paid, event = np.array([capital]), 0.0, 0.0, rng.exponential(mean_wait)
     corners = [(time, capital, paid)]
     while surplus[0] >= 0 and time < horizon:
         stop = min(grid[grid.searchsorted(time, "right")], event)
-        ceiling = np.array([np.inf]) if strategy is None else strategy._ceiling(surplus)
+        ceiling = np.array([np.inf]) if strategy is None else strategy.ceiling(surplus)
         if surplus[0] > ceiling[0]:
             surplus, paid = ceiling, paid + surplus[0] - ceiling[0]
             corners.append((time, surplus[0], paid))
         moved, taken = motion.advance(surplus, np.array([stop - time]), noise)
         if moved[0] > ceiling[0]:
-            income = model._rates.premium + model._market.interest * ceiling[0]
-            paid += income * (taken - climbing_time(model, surplus, ceiling))[0]
+            income = dynamics.premium + dynamics.interest * ceiling[0]
+            paid += income * (taken - climbing_time(dynamics, surplus, ceiling))[0]
         surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
         corners.append((time, surplus[0], paid))
         if stop == event and surplus[0] >= 0:
-            surplus = jump(model, surplus, Draws(rng), np.zeros(1, int))
+            surplus = jump(dynamics, surplus, Draws(rng), np.zeros(1, int))
             event += rng.exponential(mean_wait)
             corners.append((time, surplus[0], paid))
     return _joined(corners)
 
 
-def _stepped_path(
-    model: Diffusion | RandomWalk,
-    surplus: float,
-    strategy: AnyStrategy | None,
-    horizon: float,
-    rng: np.random.Generator,
-) -> SamplePath:
-    if is_walk := isinstance(model, RandomWalk):
+def _stepped_path(problem: Problem, surplus: float, rng: np.random.Generator) -> SamplePath:
+    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
+    if is_walk := "walk" in problem.traits:
         if horizon > MAX_CLAIMS_PER_PATH:
             raise ValueError(f"horizon must be at most {MAX_CLAIMS_PER_PATH:,} periods, got {horizon:g}")
-        strategy = None if strategy is None else check_strategy(strategy)
         grid = np.arange(int(horizon) + 1.0)
-        gains = rng.choice(model._law[0], len(grid) - 1, p=model._law[1])
+        gains = rng.choice(dynamics.gain_table[0], len(grid) - 1, p=dynamics.gain_table[1])
     else:
-        grid, (drift, variance) = np.linspace(0, horizon, _GRID + 1), model._numbers
+        grid, (drift, variance) = np.linspace(0, horizon, _GRID + 1), (dynamics.drift, dynamics.variance)
         gains = rng.normal(drift * grid[1], np.sqrt(variance * grid[1]), _GRID)
     corners, paid = [], 0.0
     for time, gain in zip(grid, np.append(0, gains), strict=True):
         surplus, dividend = surplus + gain, 0.0
         if isinstance(strategy, Threshold):
-            dividend = (time > 0 and surplus - gain > strategy.level) * strategy._numbers[1] * grid[1]
+            dividend = (time > 0 and surplus - gain > strategy.level) * strategy.level_and_rate[1] * grid[1]
         elif strategy is not None:
             level = (
-                strategy(time) if isinstance(strategy, Moving) else strategy._ceiling(np.array([surplus]))[0]
+                strategy(time)
+                if isinstance(strategy, TimeDependentBarrier)
+                else strategy.ceiling(np.array([surplus]))[0]
             )
             dividend = max(surplus - float(level), 0)
         if dividend and (is_walk or not time):
@@ -190,3 +171,14 @@ def _stepped_path(
         if surplus < 0:
             break
     return _joined(corners)
+
+
+SAMPLE_PATHS: Table[SamplePath] = Table(
+    "no simulator draws a path of",
+    Row(_plain_path, "classical renewal", "none barrier bands", needs="horizon"),
+    Row(_invested_path, PAULSEN, "none", needs="horizon"),
+    Row(_invested_path, "classical interest return_intensity", "barrier bands", needs="horizon"),
+    Row(_tracked_path, "classical interest", "none barrier line power", options="absorb_at", needs="horizon"),
+    Row(_stepped_path, "diffusion", ANY_STRATEGY, needs="horizon"),
+    Row(_stepped_path, "walk", "none barrier bands", needs="horizon"),
+)

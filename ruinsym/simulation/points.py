@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ruinsym.checks import Array, choice, flag, integer, random_seed
-from ruinsym.numerics.digital import DigitalSequence, faure_matrices, niederreiter_matrices, primes
+from ruinsym.numerics.digital_nets import DigitalSequence, faure_matrices, niederreiter_matrices, primes
 
 SEQUENCES = ("random", "halton", "sobol", "niederreiter", "faure", "kronecker")
 HYBRID_DIMENSIONS = 50

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ruinsym.checks import Array
-from ruinsym.ruin.barred import pays_for_ever, ruin_is_certain_below, under_track
-from ruinsym.ruin.questions import ruin_probability
-from ruinsym.ruin.track import Track
+from ruinsym.dispatch import solve
+from ruinsym.problem import Problem
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, spend
+from ruinsym.solvers import gerber_series
+from ruinsym.solvers.backward import rising_barrier
+from ruinsym.solvers.barrier_path import BarrierPath, barrier_path, pays_for_ever, ruin_is_certain_below
 
 _CLAIMS_BEFORE_COMPLETION = 100
 
@@ -26,15 +28,19 @@ class TrackRun:
     no run would see it, so each path that is alive there counts with its computed probability of ruin.
     """
 
-    track: Track
+    problem: Problem
     capital: float
     discount: float
     horizon: float
     liquidate: bool = False
 
     @cached_property
+    def track(self) -> BarrierPath:
+        return barrier_path(self.problem)
+
+    @cached_property
     def checkpoint(self) -> float:
-        if self.horizon < math.inf or self.track.goal < math.inf:
+        if self.horizon < math.inf or self.track.absorbing_level < math.inf:
             return math.inf
         by_claims = _CLAIMS_BEFORE_COMPLETION / self.track.rates[1]
         return max(by_claims, EXACT_E_FOLDS / self.discount) if self.discount else by_claims
@@ -50,11 +56,11 @@ class TrackRun:
 
     @cached_property
     def _later_ruin(self) -> Callable[[Array], Array]:
-        return _ruin_from(self.track, self.checkpoint)
+        return _ruin_from(Problem(self.problem.model, self.problem.strategy), self.checkpoint)
 
     @cached_property
     def _paid_until(self) -> Callable[[Array], Array]:
-        last = min(self.checkpoint, self.horizon, self.track.time_at(self.track.goal))
+        last = min(self.checkpoint, self.horizon, self.track.time_at(self.track.absorbing_level))
         return self.track.dividends_until(self.discount, last)
 
     @cached_property
@@ -76,7 +82,7 @@ class TrackRun:
                 dividends = earlier + (dividends - earlier) * math.exp(-self.discount * self.checkpoint)
         worth = np.exp(-self.discount * np.minimum(time, self.checkpoint))
         if self.liquidate and self.horizon < math.inf:
-            dividends += np.maximum(final, 0) * (final < self.track.goal) * worth
+            dividends += np.maximum(final, 0) * (final < self.track.absorbing_level) * worth
         factor = (final < 0) * worth if self.discount else ruin
         return np.array([dividends, ruin, worth * np.maximum(-final, 0), factor])
 
@@ -85,7 +91,7 @@ class TrackRun:
     ) -> float:
         """Carry on each path's dividends, surplus and time, up to an end or a number of claims."""
         track, (dividends, final, clock) = self.track, ends
-        path = np.flatnonzero((final >= 0) & (final < track.goal))
+        path = np.flatnonzero((final >= 0) & (final < track.absorbing_level))
         surplus, time, end = final[path], clock[path], end[path]
         while len(path):
             allowance, claims = spend(allowance, len(path)), claims - 1
@@ -97,8 +103,8 @@ class TrackRun:
                 since = track.meeting(surplus[paying], time[paying], until)
                 dividends[path[paying]] += self._paid_until(until) - self._paid_until(since)
                 grown[paying] = height[paying]
-            going = (arrival <= end) & (grown < track.goal)
-            surplus, time = grown - going * draws.claims(track.model._law, path), stop
+            going = (arrival <= end) & (grown < track.absorbing_level)
+            surplus, time = grown - going * draws.claims(track.dynamics.claims, path), stop
             going &= (surplus >= 0) & (claims > 0)
             if not going.all():
                 done = np.flatnonzero(~going)
@@ -108,13 +114,15 @@ class TrackRun:
 
 
 @lru_cache(maxsize=4)
-def _ruin_from(track: Track, time: float) -> Callable[[Array], Array]:
+def _ruin_from(problem: Problem, time: float) -> Callable[[Array], Array]:
+    track = barrier_path(problem)
     if ruin_is_certain_below(track):
         return np.ones_like
-    later, unit = replace(track, start=float(track.height(np.array(time)))), track.law.unit
-    from_end = unit * np.expm1(np.linspace(0, math.log1p(later.start / unit), 500)[:-1])
-    grid = np.union1d(from_end, later.start - from_end)
-    free_ruin = partial(ruin_probability, track.model)
+    height, unit = float(track.height(np.array(time))), track.law.unit
+    later = replace(problem, strategy=replace(problem.strategy, start=height))
+    from_end = unit * np.expm1(np.linspace(0, math.log1p(height / unit), 500)[:-1])
+    grid = np.union1d(from_end, height - from_end)
     # Few paths are still near 0 by then, so the values there may be rougher.
-    floor = 0.05 + 100 * free_ruin(grid)
-    return PchipInterpolator(grid, under_track(later, grid, 0, math.inf, free_ruin=free_ruin, floor=floor))
+    floor = 0.05 + 100 * solve(replace(problem, strategy=None), grid)
+    ruin = gerber_series.solve(later, grid)
+    return PchipInterpolator(grid, rising_barrier.solve(later, grid, solve, floor) if ruin is None else ruin)

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import RandomWalk
-from ruinsym.ruin.certainty import ruin_is_certain
-from ruinsym.ruin.walk import ceilings, walk_adjustment, whole
+from ruinsym.models import Dynamics
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend
-from ruinsym.strategies import Strategy
+from ruinsym.solvers.certain_ruin import ruin_is_certain
+from ruinsym.solvers.random_walk import ceilings, walk_adjustment_coefficient, whole
+from ruinsym.strategies import BandStrategy
 
 
 @dataclass(frozen=True)
 class WalkRun:
     """Without a horizon a path ends at the rate of discount, or where Lundberg's bound is below 1e-9."""
 
-    model: RandomWalk
+    dynamics: Dynamics
     capital: float
-    strategy: Strategy | None
+    strategy: BandStrategy | None
     discount: float
     horizon: float
     paths: int
@@ -30,13 +30,13 @@ class WalkRun:
     def __call__(self, count: int, draws: Draws) -> Array:
         rng, (gains, chances), is_endless = (
             draws.rng,
-            self.model._law,
+            self.dynamics.gain_table,
             self.horizon == math.inf,
         )
-        is_certain = is_endless and ruin_is_certain(self.model, self.strategy is not None)
+        is_certain = is_endless and ruin_is_certain(self.dynamics, self.strategy is not None)
         safe = math.inf
         if is_endless and self.strategy is None and not is_certain:
-            safe = 21 / walk_adjustment(self.model) if min(self.model.steps) < 0 else 0
+            safe = 21 / walk_adjustment_coefficient(self.dynamics) if self.dynamics.walk_can_fall else 0
         dividends, ruined, deficit, factor = outcomes = np.zeros((4, count))
         path, surplus = np.arange(count), whole("x", np.full(count, self.capital))
         worth, thresholds = 1.0, np.cumsum(chances)[:-1]

@@ -6,8 +6,8 @@ from typing import Any
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact, parameter
-from ruinsym.claims.continuous import as_law
 from ruinsym.claims.law import Law
+from ruinsym.claims.scipy_law import as_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
 
@@ -30,7 +30,7 @@ class ExactLaw:
     """A law with density ``initial * exp(generator * y) * exits``, in exact arithmetic."""
 
     def __init__(self, law: Law) -> None:
-        initial, generator = map(sp.Matrix, law._matrices(exact))
+        initial, generator = map(sp.Matrix, law.matrices(exact))
         self._generator, self._rows = generator, [initial.T]
         self._exits = -generator * sp.ones(generator.rows, 1)
         self.symbols = initial.free_symbols | generator.free_symbols

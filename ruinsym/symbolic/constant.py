@@ -4,11 +4,12 @@ import sympy as sp
 
 from ruinsym.checks import Parameter, exact, integer
 from ruinsym.claims import Constant
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.models import CramerLundberg
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import capital_symbol
 from ruinsym.symbolic.invested import check_symbol
+from ruinsym.symbolic.kinds import check_model
 from ruinsym.symbolic.modes import letter
 
 
@@ -16,7 +17,7 @@ class _DelayEquation:
     def __init__(self, model: CramerLundberg, discount: Parameter, x: sp.Symbol) -> None:
         if not isinstance(check_model(model).claims, Constant):
             raise TypeError(f"model must have Constant claims, got {model}")
-        self.premium, self.intensity, _ = model._exact_rates
+        self.premium, self.intensity = model.exact_dynamics.premium, model.exact_dynamics.intensity
         self.size, self.x = exact(model.claims.size), x
         self.leaving = self.intensity + expression("discount", discount, at_least=0)
         self.rate = sp.factor(self.leaving / self.premium)

@@ -1,10 +1,12 @@
 """Ruin and optimal dividends of a diffusion, from its generator and the HJB equation."""
 
+from typing import Any
+
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact
 from ruinsym.models import Diffusion
-from ruinsym.strategies import AnyStrategy, Moving, Threshold, check_any_strategy
+from ruinsym.strategies import Strategy, Threshold, TimeDependentBarrier, check_strategy
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.modes import letter
@@ -89,10 +91,11 @@ class Brownian:
         return Derivation(formula.subs(self.x, self.at), tuple(steps), letters)
 
 
-def _level_and_rate(strategy: AnyStrategy) -> tuple[sp.Expr, sp.Expr | None]:
-    if isinstance(strategy := check_any_strategy(strategy), Threshold):
+def _level_and_rate(strategy: Any) -> tuple[sp.Expr, sp.Expr | None]:
+    check_strategy(strategy)
+    if isinstance(strategy, Threshold):
         return exact(strategy.level), exact(strategy.rate)
-    if isinstance(strategy, Moving) or len(strategy.levels) > 1:
+    if isinstance(strategy, TimeDependentBarrier) or len(strategy.levels) > 1:
         raise NotImplementedError(
             f"formulas are derived for a Barrier or a Threshold, got {strategy}; use the numeric function"
         )
@@ -100,7 +103,7 @@ def _level_and_rate(strategy: AnyStrategy) -> tuple[sp.Expr, sp.Expr | None]:
 
 
 def controlled(
-    model: Diffusion, x: Parameter, strategy: AnyStrategy, discount: Parameter, paid: bool
+    model: Diffusion, x: Parameter, strategy: Strategy, discount: Parameter, paid: bool
 ) -> Derivation:
     """Derive the dividends, or else the transform of the ruin time, for every capital of at least 0."""
     level, rate = _level_and_rate(strategy)

@@ -6,12 +6,13 @@ from functools import cached_property
 import sympy as sp
 
 from ruinsym.checks import Parameter, exact
-from ruinsym.models import Diffusion, Model, simplest
-from ruinsym.ruin.penalties import Penalty, check_penalty
+from ruinsym.models import Diffusion, Model
+from ruinsym.payoffs import Penalty, check_penalty
 from ruinsym.symbolic.claims import Density, exact_law, expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.diffusion import Brownian
 from ruinsym.symbolic.invested import Dynamics, check_symbol, symbols_of
+from ruinsym.symbolic.kinds import simplest
 from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
 
 
@@ -29,9 +30,13 @@ class Equation:
         abbreviate: bool = False,
     ) -> None:
         self.dynamics = Dynamics(model, x, discount, others)
-        self.premium, self.intensity, self.drift = model._exact_rates
+        self.premium, self.intensity, self.drift = (
+            model.exact_dynamics.premium,
+            model.exact_dynamics.intensity,
+            model.exact_dynamics.drift,
+        )
         self.discount = expression("discount", discount, at_least=0)
-        self.law = exact_law(model._law)
+        self.law = exact_law(model.exact_dynamics.claims)
         self.taken = self.dynamics.taken
         self.x, self.unknown = x, sp.Function(name)
         self.size = self.dynamics.size
@@ -48,7 +53,7 @@ class Equation:
 
     @property
     def is_invested(self) -> bool:
-        return any(part != 0 for part in self.dynamics.market)
+        return self.dynamics.market.is_invested or self.dynamics.market.variance != 0
 
     @property
     def letters(self) -> dict[sp.Symbol, sp.Expr]:
@@ -100,7 +105,7 @@ class Equation:
     @cached_property
     def characteristic(self) -> sp.Poly:
         """What is left when the annihilator is applied, with xi for d/dx."""
-        if self.dynamics.model._jumps is not None:
+        if self.dynamics.model.exact_dynamics.return_jumps is not None:
             raise NotImplementedError(
                 "jumps in the return leave an integral that no derivative removes; use the numeric functions"
             )
@@ -227,7 +232,7 @@ def characteristic_polynomial(model: Model | Diffusion, xi: Parameter, *, discou
         last = step("An exponential solves this if its rate is a root of:", brownian.polynomial(xi))
         return Derivation(last.equation.lhs, (brownian.below("f")[2][0], last))
     equation = Equation(model, discount, capital_symbol(model, discount, xi), others=xi)
-    if equation.dynamics.model._is_invested:
+    if equation.dynamics.model.exact_dynamics.is_invested:
         raise ValueError(
             f"{model} has no characteristic polynomial, since its coefficients vary; "
             "use differential_equation"

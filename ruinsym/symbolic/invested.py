@@ -8,11 +8,12 @@ import sympy as sp
 from ruinsym.checks import Parameter, exact, integer
 from ruinsym.claims import Constant
 from ruinsym.claims.law import Law
-from ruinsym.claims.returns import ReturnJumps
-from ruinsym.models import Diffusion, Model, Paulsen, as_paulsen
+from ruinsym.claims.return_jumps import ReturnJumps
+from ruinsym.models import Diffusion, Model, Paulsen
 from ruinsym.symbolic.claims import Density, ExactLaw, exact_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.diffusion import Brownian
+from ruinsym.symbolic.kinds import as_paulsen
 from ruinsym.symbolic.modes import letter
 
 
@@ -24,7 +25,7 @@ def check_symbol(name: str, value: object) -> sp.Symbol:
 
 def symbols_of(model: Model, *others: Parameter) -> set[sp.Symbol]:
     return {
-        symbol for value in (*model._parameters(), *others) for symbol in getattr(value, "free_symbols", ())
+        symbol for value in (*model.parameters(), *others) for symbol in getattr(value, "free_symbols", ())
     }
 
 
@@ -33,8 +34,8 @@ class Dynamics:
 
     def __init__(self, model: Model, x: sp.Symbol, *others: Parameter) -> None:
         self.model, self.x = as_paulsen(model), check_symbol("x", x)
-        self.market, self.taken = self.model._exact_market, symbols_of(self.model, x, *others)
-        self.premium, self.intensity, _ = self.model._exact_rates
+        self.market, self.taken = self.model.exact_dynamics, symbols_of(self.model, x, *others)
+        self.premium, self.intensity = self.model.exact_dynamics.premium, self.model.exact_dynamics.intensity
         self.size = letter("v" if any(s.name == "y" for s in self.taken) else "y", self.taken, positive=True)
         self.drift = self.premium + self.market.interest * x
         # The two Brownian motions are independent, so their quadratic variations add.
@@ -44,7 +45,7 @@ class Dynamics:
     def law(self) -> ExactLaw | None:
         """The claims in exact arithmetic, if their transform is rational."""
         try:
-            return exact_law(self.model._law)
+            return exact_law(self.model.exact_dynamics.claims)
         except NotImplementedError:
             return None
 
@@ -52,16 +53,21 @@ class Dynamics:
         return self.variance / 2 * function.diff(self.x, 2) + self.drift * function.diff(self.x)
 
     def by_return_jumps(self, function: sp.Expr) -> sp.Expr:
-        if self.model._jumps is None:
+        if self.model.exact_dynamics.return_jumps is None:
             return sp.S.Zero
         jump = letter("s", self.taken, real=True)
-        after = _expectation(self.model._jumps, function.subs(self.x, self.x * (1 + jump)), jump)
+        after = _expectation(
+            self.model.exact_dynamics.return_jumps, function.subs(self.x, self.x * (1 + jump)), jump
+        )
         return self.market.return_intensity * (after - function)
 
     def by_claims(self, function: sp.Expr) -> sp.Expr:
         size = self.size
         after = _over_law(
-            self.model._law, function.subs(self.x, self.x - size), size, lambda y: Density(0, y)
+            self.model.exact_dynamics.claims,
+            function.subs(self.x, self.x - size),
+            size,
+            lambda y: Density(0, y),
         )
         return self.intensity * (after - function)
 
@@ -70,13 +76,11 @@ def _over_law(law: Law, term: sp.Expr, size: sp.Symbol, unknown: Callable[[sp.Ex
     if isinstance(law, Constant):
         return term.subs(size, exact(law.size))
     if term.is_polynomial(size):
-        return sp.Add(
-            *(factor * law._exact_moment(power) for (power,), factor in sp.Poly(term, size).terms())
-        )
+        return sp.Add(*(factor * law.exact_moment(power) for (power,), factor in sp.Poly(term, size).terms()))
     try:
         return sp.Integral(term * exact_law(law).density(size), (size, 0, sp.oo))
     except NotImplementedError:
-        atoms, masses = law._numeric.atoms, law._numeric.masses
+        atoms, masses = law.numerics.atoms, law.numerics.masses
     at_zero = 1 - float(law.survival(0))
     pairs = zip([0.0, *atoms.tolist()], [round(at_zero, 14), *masses.tolist()], strict=True)
     total = sp.Add(*(exact(mass) * term.subs(size, exact(atom)) for atom, mass in pairs if mass))
@@ -122,7 +126,7 @@ def generator(model: Model | Diffusion, function: sp.Expr, x: sp.Symbol) -> Deri
 
 
 def _inverse_moment(model: Paulsen, order: int) -> sp.Expr:
-    jumps = model._jumps
+    jumps = model.exact_dynamics.return_jumps
     if jumps is None or jumps.pairs:
         return sp.Add(
             *(exact(share) / (1 + exact(size)) ** order for size, share in (jumps.pairs if jumps else ()))
@@ -149,7 +153,10 @@ def discounted_gain_moment(model: Model, order: int) -> Derivation:
         jumps = dynamics.market.return_intensity * (_inverse_moment(model, power) - 1)
         rate = letter(f"mu_{power}", taken)
         letters[rate] = -sp.expand(by_asset * z**power) - jumps
-        if letters[rate].is_extended_nonpositive or model._law._exact_moment(power).is_infinite:
+        if (
+            letters[rate].is_extended_nonpositive
+            or model.exact_dynamics.claims.exact_moment(power).is_infinite
+        ):
             raise ValueError(
                 f"Z has no moment of order {power}: the returns or the claims of {model} are too wild"
             )

@@ -5,12 +5,13 @@ from functools import cached_property
 import sympy as sp
 
 from ruinsym.checks import Parameter, choice, exact, integer
-from ruinsym.models import Model, check_model
-from ruinsym.strategies import LinearBarrier, PowerBarrier, check_any_strategy
+from ruinsym.models import Model
+from ruinsym.strategies import LinearBarrier, PowerBarrier, check_strategy
 from ruinsym.symbolic.claims import Density
 from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.equations import Equation
 from ruinsym.symbolic.invested import check_symbol, symbols_of
+from ruinsym.symbolic.kinds import check_model
 from ruinsym.symbolic.modes import letter
 
 Rising = LinearBarrier | PowerBarrier
@@ -29,7 +30,7 @@ class Plane:
         discount: Parameter,
         name: str = "f",
     ) -> None:
-        if not isinstance(check_any_strategy(strategy), Rising):
+        if not isinstance(check_strategy(strategy), Rising):
             raise NotImplementedError(
                 f"this takes a LinearBarrier or a PowerBarrier, got {strategy}; use differential_equation"
             )
@@ -89,7 +90,7 @@ class Separated:
         self.plane = plane = Plane(check_model(model), x, level, strategy, discount)
         if plane.equation.law.annihilator.degree() > 1 or plane.speed == 0:
             raise NotImplementedError(
-                f"the series needs exponential claims and a barrier that moves, got {model._law} and "
+                f"the series needs exponential claims and a barrier that moves, got {model} and "
                 f"{strategy}; use the numeric function"
             )
         self.rate, self.other, growth = (letter(name, plane.taken) for name in ("r", "q", "kappa"))
@@ -137,7 +138,7 @@ def moving_barrier_equation(
 
 
 def _separated(model: Model, x: sp.Symbol | None, strategy: Rising, discount: Parameter) -> Separated:
-    taken = symbols_of(check_model(model), x, discount, *vars(check_any_strategy(strategy)).values())
+    taken = symbols_of(check_model(model), x, discount, *vars(check_strategy(strategy)).values())
     return Separated(model, x or letter("x", taken), letter("b", taken, positive=True), strategy, discount)
 
 
@@ -171,7 +172,7 @@ def gerber_series(
     With symbols there may be 3 terms, and with numbers 30. The slope must lie between 0 and the premium.
     """
     is_survival = choice("quantity", quantity, ("dividends", "survival")) == "survival"
-    if not isinstance(check_any_strategy(strategy), LinearBarrier):
+    if not isinstance(check_strategy(strategy), LinearBarrier):
         raise NotImplementedError(
             f"the series exists only for a LinearBarrier, got {strategy}; use ruinsym.expected_dividends"
         )
@@ -183,9 +184,7 @@ def gerber_series(
     if plane.speed.is_negative or (plane.equation.premium - plane.speed).is_nonpositive:
         raise ValueError(f"slope must lie between 0 and the premium, got {strategy.slope}")
     if is_survival and (discount != 0 or plane.equation.drift.is_nonpositive):
-        raise ValueError(
-            f"survival needs discount=0 and a loading above 0, got {discount=} and {model.loading}"
-        )
+        raise ValueError(f"survival needs discount=0 and a loading above 0, got {discount=} and {model}")
 
     (twin,) = parts.partners(parts.growth_at(rate) - parts.growth_at(other))
     (follower,) = parts.cancelling

@@ -3,11 +3,12 @@
 import sympy as sp
 
 from ruinsym.checks import Parameter
-from ruinsym.models import CramerLundberg, Diffusion, check_model
+from ruinsym.models import CramerLundberg, Diffusion
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.diffusion import smooth_fit
 from ruinsym.symbolic.equations import Equation, capital_symbol
+from ruinsym.symbolic.kinds import check_model
 from ruinsym.symbolic.modes import letter, tidy
 from ruinsym.symbolic.solutions import equation_for, two_solutions
 

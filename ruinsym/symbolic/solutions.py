@@ -6,23 +6,15 @@ import sympy as sp
 
 from ruinsym.checks import Parameter, exact
 from ruinsym.claims import Constant
-from ruinsym.models import (
-    AnyModel,
-    CramerLundberg,
-    Diffusion,
-    Model,
-    Paulsen,
-    RandomWalk,
-    check_model,
-    simplest,
-)
-from ruinsym.ruin.penalties import Penalty
-from ruinsym.strategies import AnyStrategy, Moving, Strategy, check_strategy
+from ruinsym.models import CramerLundberg, Diffusion, Model, Paulsen, RandomWalk
+from ruinsym.payoffs import Penalty
+from ruinsym.strategies import BandStrategy, Strategy, check_strategy
 from ruinsym.symbolic import confluent, diffusion, walk
 from ruinsym.symbolic.claims import expression
 from ruinsym.symbolic.constant import constant_scale_function
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import Equation, capital_symbol
+from ruinsym.symbolic.kinds import check_model, simplest
 from ruinsym.symbolic.modes import tidy
 from ruinsym.symbolic.root_total import RootTotal
 
@@ -36,7 +28,7 @@ def equation_for(
     *others: sp.Expr,
 ) -> Equation:
     """Set up the equation in the user's letter for the capital, if x is a letter used nowhere else."""
-    values = (*simplest(model)._parameters(), discount, *others)
+    values = (*simplest(model).parameters(), discount, *others)
     is_free = x.is_Symbol and not any(x in getattr(value, "free_symbols", ()) for value in values)
     variable = x if is_free else capital_symbol(model, discount, x, *others)
     return Equation(model, discount, variable, name, penalty, sp.Tuple(x, *others), abbreviate=True)
@@ -51,15 +43,15 @@ def two_solutions(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     return free, forced, common
 
 
-def _capping(strategy: AnyStrategy) -> Strategy:
-    if isinstance(strategy, Moving):
+def _capping(strategy: Strategy) -> BandStrategy:
+    if not isinstance(strategy := check_strategy(strategy), BandStrategy):
         raise NotImplementedError(
             f"{strategy} has no finite formula; use gerber_series for a line, or the numeric function"
         )
-    return check_strategy(strategy)
+    return strategy
 
 
-def _level(strategy: AnyStrategy) -> sp.Expr:
+def _level(strategy: Strategy) -> sp.Expr:
     level, *others = _capping(strategy).levels
     if others:
         raise NotImplementedError(
@@ -142,7 +134,7 @@ def _penalty(
     name: str,
     model: Model,
     x: Parameter,
-    strategy: AnyStrategy | None,
+    strategy: Strategy | None,
     discount: Parameter,
     penalty: Penalty,
 ) -> Derivation:
@@ -153,12 +145,12 @@ def _penalty(
     equation = equation_for(model, x, discount, name, penalty, *levels)
     if x.is_negative:
         return _at_once("Negative capital is ruin at once:", name, x, penalty(-x))
-    if equation.dynamics.model._is_invested:
+    if equation.dynamics.model.exact_dynamics.is_invested:
         return _with_interest(equation, x)
     return _under_barrier(equation, x, levels[0], 0) if levels else _without_dividends(equation, x)
 
 
-def ruin_probability(model: AnyModel, x: Parameter, strategy: AnyStrategy | None = None) -> Derivation:
+def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = None) -> Derivation:
     """Derive the probability of ruin. A loading whose sign is unknown is taken to be positive.
 
     A `Paulsen` may have volatility; with interest as well its claims must be exponential.
@@ -168,19 +160,19 @@ def ruin_probability(model: AnyModel, x: Parameter, strategy: AnyStrategy | None
     if strategy is not None:
         _capping(strategy)
         return _at_once("A capped surplus is ruined sooner or later:", "psi", expression("x", x), 1)
-    if isinstance(model := simplest(model), Paulsen) and model._is_invested:
-        _, interest, return_variance, _ = model._exact_market
-        if model._jumps is None and (interest - return_variance / 2).is_nonpositive:
+    if isinstance(model := simplest(model), Paulsen) and model.exact_dynamics.is_invested:
+        interest, return_variance = model.exact_dynamics.interest, model.exact_dynamics.return_variance
+        if model.exact_dynamics.return_jumps is None and (interest - return_variance / 2).is_nonpositive:
             return _at_once(
                 "An asset whose logarithm does not grow makes ruin certain:", "psi", expression("x", x), 1
             )
-    elif model._exact_rates.drift.is_nonpositive:
+    elif model.exact_dynamics.drift.is_nonpositive:
         return _at_once("Without a positive loading ruin is certain:", "psi", expression("x", x), 1)
     return _penalty("psi", model, x, None, 0, lambda deficit: 1)
 
 
 def ruin_time_transform(
-    model: AnyModel, x: Parameter, strategy: AnyStrategy | None = None, *, discount: Parameter
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive E[exp(-discount * ruin time)]. With a barrier, a symbolic x is taken to lie below it."""
     if isinstance(model, RandomWalk):
@@ -195,7 +187,7 @@ def ruin_time_transform(
 
 
 def expected_deficit(
-    model: CramerLundberg, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+    model: CramerLundberg, x: Parameter, strategy: BandStrategy | None = None, *, discount: Parameter
 ) -> Derivation:
     """Derive the discounted deficit at ruin. With a barrier, a symbolic x is taken to lie below it."""
     return _penalty("R", model, x, strategy, discount, lambda deficit: deficit)
@@ -204,7 +196,7 @@ def expected_deficit(
 def gerber_shiu(
     model: CramerLundberg,
     x: Parameter,
-    strategy: Strategy | None = None,
+    strategy: BandStrategy | None = None,
     *,
     discount: Parameter,
     penalty: Penalty,
@@ -213,9 +205,7 @@ def gerber_shiu(
     return _penalty("phi", model, x, strategy, discount, penalty)
 
 
-def expected_dividends(
-    model: AnyModel, x: Parameter, strategy: AnyStrategy, *, discount: Parameter
-) -> Derivation:
+def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discount: Parameter) -> Derivation:
     """Derive the value of a barrier. A symbolic x is taken to lie between 0 and the barrier.
 
     For a `Diffusion` the strategy may be a `Threshold` too, and the result has a piece for each side.

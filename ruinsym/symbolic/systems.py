@@ -5,12 +5,13 @@ from typing import Any
 import sympy as sp
 
 from ruinsym.checks import Parameter
-from ruinsym.claims.continuous import as_law
-from ruinsym.models import CramerLundberg, check_model
+from ruinsym.claims.scipy_law import as_law
+from ruinsym.models import CramerLundberg
 from ruinsym.symbolic.claims import Density, exact_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import Equation, capital_symbol
 from ruinsym.symbolic.invested import check_symbol
+from ruinsym.symbolic.kinds import check_model
 from ruinsym.symbolic.modes import neat
 
 

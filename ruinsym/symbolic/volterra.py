@@ -12,7 +12,7 @@ from ruinsym.symbolic.modes import letter
 
 def _without_return_jumps(model: Model, x: sp.Symbol, *others: sp.Symbol) -> Dynamics:
     dynamics = Dynamics(model, x, *others)
-    if dynamics.model._jumps is not None:
+    if dynamics.model.exact_dynamics.return_jumps is not None:
         raise NotImplementedError(
             "jumps in the return reach above the capital, so there is no Volterra equation; use generator"
         )

@@ -12,7 +12,7 @@ from scipy import stats
 from timing import timed
 
 import ruinsym as rs
-from ruinsym.ruin.controlled import scale_of
+from ruinsym.solvers.scale.classical import scale_of
 
 
 def actuar(*arguments):

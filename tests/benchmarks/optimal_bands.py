@@ -7,7 +7,7 @@ import numpy as np
 from timing import timed
 
 import ruinsym as rs
-from ruinsym.ruin.controlled import scale_of
+from ruinsym.solvers.scale.classical import scale_of
 
 sys.path.append(str(Path(__file__).parents[1]))
 from oracle import BERDEL_LAW_4, model_of, precise_bands  # noqa: E402

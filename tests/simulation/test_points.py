@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ruinsym as rs
-from ruinsym.numerics.digital import irreducible_polynomials
+from ruinsym.numerics.digital_nets import irreducible_polynomials
 from ruinsym.simulation.points import SEQUENCES, stream
 
 

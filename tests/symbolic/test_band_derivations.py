@@ -26,7 +26,7 @@ def test_the_density_solves_its_equation(claims):
 def state_of(function, claims):
     y = sp.Symbol("y", positive=True)
     after = sp.integrate(sp.expand(function.subs(x, y) * symbolic.density(claims, x - y).result), (y, 0, x))
-    return sp.Matrix([function, *(after.diff(x, k) for k in range(len(claims._numeric.initial)))])
+    return sp.Matrix([function, *(after.diff(x, k) for k in range(len(claims.numerics.initial)))])
 
 
 @pytest.mark.parametrize("claims", LAWS)

@@ -97,7 +97,7 @@ def test_the_formulas_of_the_thesis():
 def test_the_polynomial_is_lundbergs_equation_and_the_ode_belongs_to_it(law):
     claims = LAWS[law](beta, gamma, weight)
     model = GENERAL.replace(claims=claims)
-    initial, generator = map(sp.Matrix, claims._matrices(sp.sympify))
+    initial, generator = map(sp.Matrix, claims.matrices(sp.sympify))
     transform = sp.cancel(
         initial.dot((xi * sp.eye(len(initial)) - generator).LUsolve(-generator * sp.ones(len(initial), 1)))
     )

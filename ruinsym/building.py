@@ -1,0 +1,113 @@
+"""Models made from other models, and premiums made from principles."""
+
+import math
+from typing import Any
+
+from ruinsym.checks import Parameter, choice, exact, is_sympy, parameter
+from ruinsym.claims import Mixture
+from ruinsym.claims.scipy_law import as_law
+from ruinsym.models import CramerLundberg, Diffusion, Model, check_model
+from ruinsym.models.model import finite_moment
+
+_PRINCIPLES = ("expected value", "variance", "standard deviation")
+
+
+def _square_root(value: Parameter) -> Parameter:
+    return value ** exact(0.5) if is_sympy(value) else math.sqrt(value)
+
+
+def pool(*lines: CramerLundberg) -> CramerLundberg:
+    """Return independent lines of business as one.
+
+    Parameters
+    ----------
+    *lines : CramerLundberg
+        At least one.
+
+    Returns
+    -------
+    CramerLundberg
+        Intensities and premiums add up. A claim comes from each line in proportion to its intensity.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> motor = rs.CramerLundberg(claims=rs.Exponential(1), intensity=9, premium=10)
+    >>> fire = rs.CramerLundberg(claims=rs.Exponential(0.1), intensity=1, premium=14)
+    >>> both = rs.pool(motor, fire)
+    >>> both.intensity, both.premium, round(both.claims.mean, 4)
+    (10, 24, 1.9)
+    """
+    if not lines:
+        raise ValueError("lines must hold at least one CramerLundberg, got none")
+    for line in lines:
+        if check_model(line).traits != {"classical"}:
+            raise NotImplementedError(f"no pool is built from {line}; use a CramerLundberg model")
+    intensity = sum(line.intensity for line in lines)
+    claims = Mixture([line.intensity / intensity for line in lines], [line.claims for line in lines])
+    return CramerLundberg(claims=claims, intensity=intensity, premium=sum(line.premium for line in lines))
+
+
+def premium_rate(
+    claims: Any, *, intensity: Parameter, principle: str, level: Parameter, period: Parameter = 1
+) -> Parameter:
+    """Return the premium per unit of time that a principle asks for the total claims S of a period.
+
+    Parameters
+    ----------
+    claims, intensity
+        As for `CramerLundberg`.
+    principle : {"expected value", "variance", "standard deviation"}
+        These ask ``(1 + level) E[S]``, ``E[S] + level * Var[S]`` and ``E[S] + level * sqrt(Var[S])``.
+    level : float
+        The weight of the safety margin.
+    period : float, default 1
+        The length of a contract. Only the last principle depends on it.
+
+    Returns
+    -------
+    float or sympy expression
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.premium_rate(rs.Exponential(1), intensity=50, principle="standard deviation", level=0.5)
+    55.0
+    """
+    choice("principle", principle, _PRINCIPLES)
+    law = as_law("claims", claims)
+    intensity = parameter("intensity", intensity, above=0)
+    least = {"above": -1} if principle == "expected value" else {"at_least": 0}
+    level = parameter("level", level, **least)
+    period = parameter("period", period, above=0)
+    mean = intensity * finite_moment("claims", law, 1)
+    if principle == "expected value":
+        return (1 + level) * mean
+    variance = intensity * finite_moment("claims", law, 2)
+    if principle == "variance":
+        return mean + level * variance
+    return mean + level * _square_root(variance / period)
+
+
+def diffusion_approximation(model: Model) -> Diffusion:
+    """Return the Brownian motion whose gain has the same mean and variance per unit of time.
+
+    Parameters
+    ----------
+    model : model
+        Any model without investment whose gain has a finite variance.
+
+    Returns
+    -------
+    Diffusion
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.diffusion_approximation(rs.CramerLundberg(claims=rs.Exponential(1), intensity=8, premium=10))
+    Diffusion(drift=2.0, volatility=4.0)
+    """
+    if isinstance(model, Diffusion):
+        return model
+    drift, variance = check_model(model).long_run_moments()
+    return Diffusion(drift=drift, volatility=_square_root(variance))

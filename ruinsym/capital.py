@@ -1,0 +1,139 @@
+"""The capital that a given safety needs: the probability of ruin, inverted by a root search."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinsym.checks import Answer, Array, amounts, shaped, warn_if_inaccurate
+from ruinsym.dispatch import SOLVERS, solve
+from ruinsym.models import Model
+from ruinsym.numerics.roots import root_between
+from ruinsym.problem import Problem, checked_problem
+from ruinsym.solvers import certain_ruin, seal
+from ruinsym.solvers.backward import free_surplus
+from ruinsym.table import ANY_MODEL, PAULSEN, Row, Table
+
+Curve: TypeAlias = Callable[[Array], Array]
+
+_LEAST_PROBABILITY = 1e-200
+"""Not far below this, the solvers for claims without a horizon return 0."""
+_PRECISION = 1e-12
+"""Of the root search; well below the error of any solver."""
+
+
+def required_capital(model: Model, probability: ArrayLike, *, horizon: float = math.inf) -> Answer:
+    """Return the least capital that keeps the probability of ruin before the horizon at or below a limit.
+
+    Parameters
+    ----------
+    model, horizon
+        As for `ruin_probability`.
+    probability : float or array_like
+        The limit, between 0 and 1.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `probability`. It is 0 where no capital is needed, and ``inf`` where none is enough:
+        for certain ruin, or a limit of 0. The probability of ruin at the answer meets the limit as
+        accurately as `ruin_probability` is known.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.required_capital(model, [0.9, 0.01, 0]).round(2)
+    array([ 0.  , 21.91,   inf])
+    """
+    given, problem = amounts("probability", probability), checked_problem(model, horizon=horizon)
+    limits = given.ravel()
+    if ((limits < 0) | (limits > 1)).any():
+        raise ValueError(f"probability must lie between 0 and 1, got {probability!r}")
+    capital = np.where((limits == 1) | (problem.horizon == 0), 0, math.inf)
+    undecided = (capital > 0) & (limits > 0)
+    if undecided.any():
+        capital[undecided] = INVERSIONS.answer(problem, limits[undecided])
+    return shaped(capital, given)
+
+
+def _none_is_enough(problem: Problem, limits: Array) -> Array | None:
+    return np.full_like(limits, math.inf) if certain_ruin.ruin_is_certain(problem.dynamics) else None
+
+
+def _by_bisection(problem: Problem, limits: Array) -> Array:
+    """Search the whole numbers."""
+
+    def least_capital(limit: float) -> int:
+        def is_enough(x: int) -> bool:
+            return bool(solve(problem, np.array([float(x)]))[0] <= limit)
+
+        high = 1
+        while not is_enough(high):
+            high *= 2
+        return bisect_left(range(high), True, key=is_enough)
+
+    return np.array([least_capital(limit) for limit in limits])
+
+
+def _on_one_curve(problem: Problem, limits: Array) -> Array:
+    """Solve the backward equation once, refining it where the present curve meets the limits."""
+    _warn_if_below(free_surplus.SMALLEST, limits)
+    invert = partial(_crossings, limits=limits, first_guess=_typical_loss(problem))
+    curve = seal.curve(problem) if problem.traits == _CLASSICAL_WITH_HORIZON else None
+    return invert(curve or free_surplus.curve(problem, wanted=invert))
+
+
+def _by_root_search(problem: Problem, limits: Array) -> Array:
+    if "classical" in problem.traits:
+        _warn_if_below(_LEAST_PROBABILITY, limits)
+    return _crossings(partial(solve, problem), limits, _typical_loss(problem))
+
+
+def _warn_if_below(least: float, limits: Array) -> None:
+    if limits.min() < least:
+        warn_if_inaccurate(1, f"probabilities below {least:.0e} are not resolved", free_surplus.PROMISED)
+
+
+def _typical_loss(problem: Problem) -> float:
+    dynamics = problem.dynamics
+    if dynamics.intensity:
+        return dynamics.claims.numerics.unit
+    if problem.horizon < math.inf:
+        return math.sqrt(dynamics.variance * problem.horizon)
+    return dynamics.variance / dynamics.drift
+
+
+def _crossings(curve: Curve, limits: Array, first_guess: float) -> Array:
+    return np.array([_crossing(curve, limit, first_guess) for limit in limits])
+
+
+def _crossing(curve: Curve, limit: float, first_guess: float) -> float:
+    """Return where a falling curve meets a limit. Its logarithm is nearly a line, so the search is short."""
+
+    def excess(x: float) -> float:
+        probability = float(curve(np.array([x]))[0])
+        return math.log(max(probability, 1e-300) / limit)
+
+    if excess(0) <= 0:
+        return 0.0
+    low, high = 0.0, first_guess
+    while excess(high) > 0:
+        low, high = high, 2 * high
+    return root_between(excess, low, high, _PRECISION)
+
+
+_CLASSICAL_WITH_HORIZON = {"classical", "none", "ruin", "horizon"}
+
+INVERSIONS: Table[Array] = Table(
+    "no solver finds the required capital of",
+    Row(_none_is_enough, ANY_MODEL, when=certain_ruin.is_decidable, may_decline=True),
+    Row(_by_bisection, "walk"),
+    Row(_on_one_curve, PAULSEN, needs="horizon"),
+    Row(_on_one_curve, PAULSEN, needs="return_intensity"),
+    Row(_by_root_search, ANY_MODEL, options="horizon", when=SOLVERS.is_sure_of),
+)

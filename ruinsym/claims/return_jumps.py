@@ -1,0 +1,105 @@
+"""Laws of a jump S in the return, which multiplies the surplus by 1 + S."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ruinsym.checks import Array, Parameter, number, parameter
+from ruinsym.claims.law import Law, check_total
+from ruinsym.claims.scipy_law import ScipyLaw
+from ruinsym.numerics.chebyshev import quadrature_rule
+
+# Standard normal scores; the lower end matters to the far tail of the ruin probability.
+_SCORES = np.arange(-12.0, 9, 2)
+_LEAST_FACTOR = 2.0**-53
+
+
+@dataclass(frozen=True)
+class ReturnJumps:
+    """Either pairs of a jump and its probability, or a claim law, or a distribution of scipy.stats."""
+
+    pairs: tuple[tuple[Parameter, Parameter], ...] = ()
+    law: Any = None
+
+    def __repr__(self) -> str:
+        if self.pairs:
+            return repr(dict(self.pairs))
+        return repr(self.law if isinstance(self.law, Law) else ScipyLaw(self.law))
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        if self.pairs:
+            return tuple(value for pair in self.pairs for value in pair)
+        return self.law.parameters() if isinstance(self.law, Law) else ()
+
+    @cached_property
+    def rule(self) -> tuple[Array, Array]:
+        """Factors 1 + S, and the weights that turn a sum over them into an expectation."""
+        if self.pairs:
+            jumps, weights = np.array(
+                [[number("return_jumps", part) for part in row] for row in self.pairs]
+            ).T
+        elif isinstance(self.law, Law):
+            law = self.law.numerics
+            nodes, widths, _ = quadrature_rule(law.density, law.tail.edges, 1e-10)
+            jumps = np.append(law.atoms, nodes)
+            weights = np.append(law.masses, widths.ravel() * law.density(nodes.ravel()))
+            jumps, weights = np.append(0, jumps), np.append(max(1 - weights.sum(), 0), weights)
+        else:
+            scores, widths, _ = quadrature_rule(
+                lambda z: np.log(self._factor_at(z)) * np.exp(-z * z / 2), _SCORES, 1e-10
+            )
+            scores = scores.ravel()
+            jumps, weights = self._factor_at(scores) - 1, widths.ravel() * np.exp(-scores * scores / 2)
+        used = weights > 1e-35
+        return 1 + jumps[used], weights[used] / weights.sum()
+
+    def _factor_at(self, scores: Array) -> Array:
+        with np.errstate(all="ignore"):
+            jumps = np.where(scores < 0, self.law.ppf(ndtr(scores)), self.law.isf(ndtr(-scores)))
+        return np.clip(1 + jumps, _LEAST_FACTOR, 1e100)
+
+    def inverse_moment(self, order: float) -> float:
+        """Return E[(1 + S) ** -order], which is infinite if the factors next to 0 dominate it."""
+        factors, weights = self.rule
+        with np.errstate(over="ignore"):
+            terms = weights * factors**-order
+        is_cut_off = not self.pairs and terms[factors < 1e-15].sum() > 1e-3 * terms.sum()
+        return math.inf if is_cut_off else float(terms.sum())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw factors 1 + S."""
+        if self.pairs:
+            return rng.choice(self.rule[0], count, p=self.rule[1])
+        if isinstance(self.law, Law):
+            return 1 + self.law.draw(count, rng)
+        return np.maximum(1 + self.law.rvs(size=count, random_state=rng), _LEAST_FACTOR)
+
+
+def as_return_jumps(given: Any) -> ReturnJumps:
+    if isinstance(given, Law):
+        return ReturnJumps(law=given)
+    if hasattr(given, "dist") and hasattr(given.dist, "pdf"):
+        lower, _ = given.support()
+        if np.ndim(lower) or not lower >= -1:
+            raise ValueError(
+                f"return_jumps must be one valid law with no mass below -1, but {ScipyLaw(given)} starts at "
+                f"{lower}; for normal jumps in the log return use lognorm(s, loc=-1, scale=exp(mean))"
+            )
+        return ReturnJumps(law=given)
+    try:
+        pairs = tuple(
+            (parameter("return_jumps", jump, above=-1), parameter("return_jumps", share, at_least=0))
+            for jump, share in (given.items() if isinstance(given, Mapping) else [(given, 1)])
+        )
+    except TypeError:
+        raise TypeError(
+            "return_jumps must be a number above -1, a mapping from such numbers to probabilities, or a "
+            f"frozen continuous distribution such as scipy.stats.uniform(-0.3, 0.5), got {given!r}"
+        ) from None
+    check_total("the probabilities of return_jumps", tuple(share for _, share in pairs))
+    return ReturnJumps(pairs)

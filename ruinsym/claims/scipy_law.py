@@ -1,0 +1,139 @@
+"""Frozen continuous distributions of scipy.stats as claim laws."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ruinsym.checks import Array
+from ruinsym.claims.law import FloatLaw, Law
+from ruinsym.claims.numerics import LawNumerics, power_remainder
+from ruinsym.numerics.chebyshev import quadrature_rule
+from ruinsym.numerics.piecewise import Piecewise
+
+
+class ScipyNumerics(LawNumerics):
+    def __init__(self, distribution: Any) -> None:
+        self._distribution = distribution
+        lower, self.upper = map(float, distribution.support())
+        shares = np.array([0.5, 0.1, 0.01])
+        quantiles = distribution.isf(shares)
+        self.unit, self._tail_start = 2 * float((shares * quantiles).max()), float(quantiles[-1])
+        self.density_breakpoints = np.array([end for end in (lower, self.upper) if 0 < end < math.inf])
+
+    def _ask(self, method: str, sizes: Array) -> Array:
+        # Far out, many distributions overflow on the way to a value that is 0.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return np.asarray(getattr(self._distribution, method)(sizes), dtype=float)
+
+    def density(self, sizes: Array) -> Array:
+        return np.nan_to_num(self._ask("pdf", sizes), posinf=np.inf)
+
+    def survival(self, sizes: Array) -> Array:
+        if self.upper < math.inf:
+            return self._ask("sf", sizes)
+        values, far = np.empty_like(sizes), sizes > self._tail_start
+        values[~far], values[far] = self._ask("sf", sizes[~far]), self._far_tail(sizes[far])
+        return values
+
+    @cached_property
+    def _far_tail(self) -> Callable[[Array], Array]:
+        """The integral of the density, since many distributions compute sf as 1 - cdf and lose the tail."""
+        ladder = self._tail_start * 2.0 ** np.arange(
+            1 + math.ceil(math.log2(self.unit / self._tail_start) + 84)
+        )
+        ladder = ladder[: np.count_nonzero(self.density(ladder) > 1e-305) + 1]
+        density = Piecewise.fit(self.density, ladder, 1e-12)
+        at_half, at_end = self.density(ladder[-2:])
+        remainder = power_remainder(density.end, at_half, at_end) if at_end > 1e-305 else 0.0
+        integral = density.tail_integral(0, remainder)
+
+        def survival(sizes: Array) -> Array:
+            values, beyond = integral(sizes), sizes > density.end
+            if remainder and beyond.any():
+                values[beyond] *= (sizes[beyond] / density.end) ** (-density.end * at_end / remainder)
+            return values
+
+        return survival
+
+    def moment(self, order: int) -> float:
+        if order == 0:
+            return 1.0
+        nodes, weights = self.tail_rule(0)
+        far = self.tail.end * np.array([0.5, 1])
+        beyond = power_remainder(far[1], *(order * far ** (order - 1) * self.survival(far)))
+        return order * float(weights @ nodes ** (order - 1)) + beyond
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return np.asarray(self._distribution.rvs(size=count, random_state=rng), dtype=float)
+
+    def discount_loss(self, rate: float) -> float:
+        nodes, weights = self.tail_rule(rate)
+        if rate >= 0:
+            return float(weights @ -np.expm1(-rate * nodes)) + self.beyond_tail * (rate > 0)
+        # Close to the pole, sizes count whose probability underflows; there the log density takes over.
+        start = min(
+            600 / -rate, self.upper, *nodes[(weights < 1e-250 * self.unit) & (self.upper == math.inf)][:1]
+        )
+        start = float(self.tail.edges[self.tail.edges <= start].max())
+        near = nodes < start
+        return -float(weights[near] @ np.expm1(-rate * nodes[near])) - self._far_gain(-rate, start)
+
+    def _far_gain(self, rate: float, start: float) -> float:
+        def integrand(sizes: Array) -> Array:
+            log_density = np.nan_to_num(self._ask("logpdf", sizes), nan=-np.inf, posinf=600)
+            grown = np.exp(np.minimum(rate * sizes + log_density, 600)) * -np.expm1(rate * (start - sizes))
+            return grown / rate - (sizes - start) * np.exp(log_density)
+
+        if start >= self.upper:
+            return 0.0
+        edges = np.unique(np.minimum(start + self.unit * np.append(0, 2.0 ** np.arange(40)), self.upper))
+        nodes, weights, _ = quadrature_rule(integrand, edges, precision=1e-10)
+        return float(weights.ravel() @ integrand(nodes.ravel()))
+
+    @cached_property
+    def tail_rate(self) -> float:
+        if self.upper < math.inf:
+            return math.inf
+        far = self.unit * np.array([1e30, 1e60])
+        nearer, farther = -self._ask("logpdf", far) / far
+        if not np.isfinite(farther):
+            # The logarithm is of no use where the density underflows, so ask just before that.
+            far = self.tail.edges[self.tail(self.tail.edges) > 1e-250].max() * np.array([0.25, 0.5, 1])
+            nearer, farther = -np.diff(np.log(self.tail(far))) / np.diff(far)
+        return float(farther) if farther > 0.98 * nearer else 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class ScipyLaw(FloatLaw):
+    distribution: Any
+
+    def __repr__(self) -> str:
+        given = self.distribution
+        arguments = [*map(repr, given.args), *(f"{name}={value!r}" for name, value in given.kwds.items())]
+        return f"{given.dist.name}({', '.join(arguments)})"
+
+    @cached_property
+    def numerics(self) -> LawNumerics:
+        return ScipyNumerics(self.distribution)
+
+
+_wrap = lru_cache(maxsize=32)(ScipyLaw)
+
+
+def as_law(name: str, value: Any) -> Law:
+    if isinstance(value, Law):
+        return value
+    if not (hasattr(value, "dist") and hasattr(value.dist, "pdf")):
+        raise TypeError(
+            f"{name} must be a claim law such as Exponential(1) or a frozen continuous distribution "
+            f"such as scipy.stats.gamma(2), got {value!r}"
+        )
+    law, (lower, _) = _wrap(value), value.support()
+    if np.ndim(lower) or not lower >= 0:
+        raise ValueError(f"{name} must be one valid law with no mass below 0, but {law} starts at {lower}")
+    return law

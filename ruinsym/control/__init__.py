@@ -1,0 +1,1 @@
+"""The best strategies, and their verification."""

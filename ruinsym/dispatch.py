@@ -1,0 +1,115 @@
+"""Which solver answers which problem.
+
+A solver is a function ``solve(problem, capital)`` of a `Problem` and a flat, non-empty array of capitals
+that are at least 0. `solve` below deals with negative capital, clipping and shape for all of them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ruinsym.advice import OtherQuestion
+from ruinsym.checks import Array
+from ruinsym.payoffs import RUIN
+from ruinsym.problem import Problem
+from ruinsym.solvers import (
+    AS_GOOD_AS_INFINITE,
+    certain_ruin,
+    discrete_monitoring,
+    gerber_series,
+    lundberg,
+    no_time,
+    random_walk,
+    reflection,
+    seal,
+    sparre_andersen,
+)
+from ruinsym.solvers.backward import diffusion_below_barrier, free_surplus, rising_barrier
+from ruinsym.solvers.scale import brownian, classical, invested
+from ruinsym.table import ANY_MODEL, ANY_PAYOFF, ANY_STRATEGY, AT_RUIN, PAULSEN, Row, Table
+
+
+def solve(problem: Problem, capital: Array, instead: Sequence[OtherQuestion] = ()) -> Array:
+    """Return the value of a problem at each capital, in the same shape."""
+    values, ruined = np.empty(capital.shape), capital < 0
+    if not ruined.all():
+        highest = math.inf if problem.payoff.is_dividends else AS_GOOD_AS_INFINITE
+        values[~ruined] = SOLVERS.answer(problem, np.minimum(capital[~ruined], highest), instead=instead)
+    elif not any(row.takes(problem) for row in SOLVERS.rows):
+        raise SOLVERS.refuse(problem, instead)
+    if ruined.any():
+        values[ruined] = problem.payoff.at_ruin(-capital[ruined])
+    return values.clip(0, 1) if problem.payoff == RUIN else values
+
+
+def _below_rising_barrier(problem: Problem, capital: Array) -> Array:
+    """This solver starts from the value without a barrier, which it gets from the table."""
+    return rising_barrier.solve(problem, capital, solve_free=solve)
+
+
+# fmt: off
+SOLVERS: Table[Array] = Table(
+    "no solver values {payoff} for",
+    # Each row gives the solver, then its models, strategies, payoffs and options.
+    Row(no_time.ruin,
+        ANY_MODEL, ANY_STRATEGY, "ruin", "horizon absorb_at",
+        when=no_time.has_no_time),
+    Row(no_time.dividends,
+        f"{PAULSEN} renewal diffusion", "barrier line power moving", "dividends",
+        "discount horizon liquidate absorb_at steps",
+        when=no_time.has_no_time),
+    Row(certain_ruin.solve,
+        f"{PAULSEN} renewal diffusion", "barrier bands", "ruin",
+        when=certain_ruin.is_decidable),
+    Row(certain_ruin.solve,
+        ANY_MODEL, ANY_STRATEGY, "ruin",
+        when=certain_ruin.is_decidable, may_decline=True),
+    Row(classical.solve,
+        "classical", "none barrier bands", ANY_PAYOFF, "discount"),
+    Row(brownian.solve,
+        "diffusion", "none barrier bands threshold", ANY_PAYOFF, "discount"),
+    Row(random_walk.solve,
+        "walk", "none barrier bands", ANY_PAYOFF, "discount"),
+    Row(sparre_andersen.solve,
+        "renewal", "none", AT_RUIN, "discount",
+        when=sparre_andersen.has_phase_type_laws),
+    Row(invested.solve,
+        "classical volatility interest return_volatility", "none", "ruin"),
+    Row(seal.solve,
+        "classical", "none", "ruin",
+        needs="horizon", may_decline=True),
+    Row(free_surplus.solve,
+        PAULSEN, "none", "ruin", "discount horizon"),
+    Row(gerber_series.solve,
+        "classical", "line", "dividends ruin", "discount",
+        may_decline=True),
+    Row(_below_rising_barrier,
+        "classical interest", "none barrier line power", "dividends ruin",
+        "discount horizon liquidate absorb_at",
+        when=rising_barrier.has_an_end),
+    Row(reflection.solve,
+        "diffusion", "none", "ruin",
+        needs="horizon"),
+    Row(diffusion_below_barrier.solve,
+        "diffusion", "barrier line power moving", ANY_PAYOFF, "discount horizon liquidate",
+        when=diffusion_below_barrier.has_an_end),
+    Row(discrete_monitoring.solve,
+        "diffusion", "barrier line power moving", "dividends", "discount liquidate",
+        needs="horizon steps"),
+)
+# fmt: on
+
+SCALE_FUNCTIONS: Table[Array] = Table(
+    "no solver finds the scale function of",
+    Row(classical.scale_function, "classical", options="discount"),
+    Row(brownian.scale_function, "diffusion", options="discount"),
+)
+
+ADJUSTMENT_COEFFICIENTS: Table[float] = Table(
+    "no solver finds the adjustment coefficient of",
+    Row(lundberg.coefficient_of, "classical volatility"),
+    Row(sparre_andersen.coefficient_of, "renewal"),
+    Row(brownian.coefficient_of, "diffusion"),
+    Row(random_walk.coefficient_of, "walk"),
+)

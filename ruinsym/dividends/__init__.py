@@ -1,1 +1,0 @@
-"""The value of dividend strategies, and the best of them."""

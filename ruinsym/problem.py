@@ -1,0 +1,132 @@
+"""One value for all that a question asks, apart from the capital.
+
+The tables know a problem by its *traits*, a set of these words:
+
+==========  =========================================================================================
+model       classical (Poisson claims), renewal, diffusion or walk. A `Paulsen` is classical, and
+            adds those of volatility, interest, return_volatility and return_intensity that are not 0.
+strategy    none, barrier, bands (two or more), threshold, line (one that does not fall), power, or
+            moving (any other function of time)
+payoff      dividends, ruin (1 is paid), deficit, or penalty (any function of the deficit)
+options     each of discount, horizon, absorb_at, liquidate, steps, max_rate and sequence that
+            differs from its default below
+==========  =========================================================================================
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ruinsym.checks import Parameter, flag, integer, number
+from ruinsym.models import Dynamics, Model, check_model
+from ruinsym.payoffs import RUIN, Payoff
+from ruinsym.strategies import check_strategy
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The expected present value of a payoff, for a model under a strategy.
+
+    Attributes
+    ----------
+    strategy
+        A `Strategy` or None. The row that takes the problem settles which class it has.
+    discount
+        The force of interest.
+    horizon
+        The time at which everything stops.
+    absorb_at
+        A level at which the surplus stops for good.
+    liquidate
+        Whether the surplus that is left at the horizon is paid out.
+    steps
+        The number of equal steps to the horizon, if the surplus is looked at only after each.
+    max_rate
+        For an optimiser, the highest rate at which dividends may flow.
+    sequence
+        For a simulator, the source of its numbers.
+    arguments
+        The fields that the user's question has arguments for. A refusal advises changing only those.
+    """
+
+    model: Model
+    strategy: Any = None
+    payoff: Payoff = RUIN
+    discount: float = 0.0
+    horizon: float = math.inf
+    absorb_at: float | None = None
+    liquidate: bool = False
+    steps: int | None = None
+    max_rate: float | None = None
+    sequence: str = "random"
+    arguments: frozenset[str] = field(default=frozenset(), compare=False)
+
+    def __post_init__(self) -> None:
+        if self.horizon == math.inf:
+            object.__setattr__(self, "liquidate", False)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.model.dynamics
+
+    @property
+    def lacks_strategy(self) -> bool:
+        """Whether the user asks for the dividends of a strategy, and gives none."""
+        return self.payoff.is_dividends and self.strategy is None and "strategy" in self.arguments
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        return {
+            name: getattr(self, name) for name, default in DEFAULTS.items() if getattr(self, name) != default
+        }
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        strategy = "none" if self.strategy is None else self.strategy.trait
+        return self.model.traits | {strategy, self.payoff.trait, *self.options}
+
+    def __str__(self) -> str:
+        under = "" if self.strategy is None else f" under {self.strategy}"
+        options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
+        return f"{self.model}{under}" + (f" with {options}" if options else "")
+
+
+DEFAULTS = {
+    name: getattr(Problem, name)
+    for name in ("discount", "horizon", "absorb_at", "liquidate", "steps", "max_rate", "sequence")
+}
+
+
+def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> Problem:
+    """Check what a user passed to a numeric question, and return it as a problem."""
+    given = Problem(check_model(model), payoff=payoff, arguments=frozenset(arguments), **arguments)
+    if given.strategy is not None or given.lacks_strategy:
+        check_strategy(given.strategy)
+    horizon = _limit("horizon", given.horizon, at_least=0)
+    if given.steps is not None and horizon == math.inf:
+        raise ValueError(f"steps needs a finite horizon, got steps={given.steps!r} and {horizon=}")
+    problem = Problem(
+        given.model,
+        given.strategy,
+        payoff,
+        discount=number("discount", given.discount, at_least=0),
+        horizon=horizon,
+        absorb_at=_optional_limit("absorb_at", given.absorb_at, above=0),
+        liquidate=flag("liquidate", arguments.get("liquidate", False)),
+        steps=None if given.steps is None else integer("steps", given.steps, at_least=1),
+        max_rate=_optional_limit("max_rate", given.max_rate, at_least=0),
+        sequence=given.sequence,
+        arguments=given.arguments,
+    )
+    problem.dynamics  # noqa: B018 - reading it refuses a model with symbols
+    return problem
+
+
+def _limit(name: str, value: Parameter, **bounds: float) -> float:
+    return math.inf if value == math.inf else number(name, value, **bounds)
+
+
+def _optional_limit(name: str, value: Parameter, **bounds: float) -> float | None:
+    return None if value is None or value == math.inf else number(name, value, **bounds)

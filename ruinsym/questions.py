@@ -1,0 +1,274 @@
+"""The questions about a model under a given strategy. Each states a `Problem`, and a table answers it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinsym.checks import Answer, amounts, integer, shaped
+from ruinsym.dispatch import ADJUSTMENT_COEFFICIENTS, SCALE_FUNCTIONS, solve
+from ruinsym.models import Model
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Penalty, penalty_payoff
+from ruinsym.problem import Problem, checked_problem
+from ruinsym.simulation.simulators import SIMULATE
+from ruinsym.solvers import AS_GOOD_AS_INFINITE
+from ruinsym.strategies import Strategy
+
+
+def _value(problem: Problem, x: ArrayLike) -> Answer:
+    capital = amounts("x", x)
+    return shaped(solve(problem, capital.ravel(), instead=[SIMULATE]), capital)
+
+
+def ruin_probability(
+    model: Model,
+    x: ArrayLike,
+    strategy: Strategy | None = None,
+    *,
+    horizon: float = math.inf,
+    absorb_at: float | None = None,
+) -> Answer:
+    """Return the probability that the surplus falls below 0 before the horizon.
+
+    Parameters
+    ----------
+    model : model
+        The surplus without dividends.
+    x : float or array_like
+        The initial capital. A negative one is ruin at once.
+    strategy : strategy, optional
+        How dividends are paid; by default none are.
+    horizon : float, default inf
+        Later ruin does not count.
+    absorb_at : float, optional
+        A surplus that reaches this level stops there, and survives.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. Without a horizon it is 1 under any strategy that caps the surplus, for a
+        loading of 0 or less without investment, and for an asset whose expected log return is 0 or less.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.ruin_probability(model, [0, 5, 10]).round(4)
+    array([0.8   , 0.2943, 0.1083])
+    >>> round(rs.ruin_probability(model, 5, horizon=10), 3)
+    ?
+    """
+    return _value(checked_problem(model, RUIN, strategy=strategy, horizon=horizon, absorb_at=absorb_at), x)
+
+
+def ruin_time_transform(
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+) -> Answer:
+    """Return E[exp(-discount * ruin time)], the present value of 1 paid at ruin.
+
+    Parameters
+    ----------
+    model, x, strategy
+        As for `ruin_probability`.
+    discount : float
+        The force of interest, at least 0.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`.
+
+    Examples
+    --------
+    Under a barrier at 0 the first claim ruins, so this is ``intensity / (intensity + discount)``:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> round(rs.ruin_time_transform(model, 0, rs.Barrier(0), discount=0.25), 4)
+    0.8
+    """
+    return _value(checked_problem(model, RUIN, strategy=strategy, discount=discount), x)
+
+
+def expected_deficit(
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+) -> Answer:
+    """Return the expected present value of the amount that is missing at ruin.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `ruin_time_transform`.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. Paths that are never ruined count with 0, and negative capital gives ``-x``.
+
+    Examples
+    --------
+    An exponential claim has no memory, so the deficit has its mean, 2, whenever ruin comes:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(0.5), intensity=1, loading=0.25)
+    >>> round(rs.expected_deficit(model, 5, discount=0) / rs.ruin_probability(model, 5), 4)
+    2.0
+    """
+    return _value(checked_problem(model, DEFICIT, strategy=strategy, discount=discount), x)
+
+
+def gerber_shiu(
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float, penalty: Penalty
+) -> Answer:
+    """Return E[exp(-discount * ruin time) * penalty(deficit)], counting only paths that are ruined.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `ruin_time_transform`.
+    penalty : callable
+        A function of the deficit, which is a positive amount. It may be written for one float or for
+        arrays, and may jump.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. Negative capital is ruin at once, and gives ``penalty(-x)``.
+
+    References
+    ----------
+    H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998).
+
+    Examples
+    --------
+    The probability of ruin with a deficit above 1:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> round(rs.gerber_shiu(model, 0, discount=0, penalty=lambda deficit: deficit > 1), 4)
+    0.2943
+    """
+    return _value(checked_problem(model, penalty_payoff(penalty), strategy=strategy, discount=discount), x)
+
+
+def expected_dividends(
+    model: Model,
+    x: ArrayLike,
+    strategy: Strategy,
+    *,
+    discount: float,
+    horizon: float = math.inf,
+    liquidate: bool = False,
+    steps: int | None = None,
+    absorb_at: float | None = None,
+) -> Answer:
+    """Return the expected present value of the dividends paid until ruin or the horizon.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `ruin_time_transform`, but a strategy must be given.
+    horizon : float, default inf
+        Nothing is paid later. A finite one needs a single barrier, fixed or moving.
+    liquidate : bool, default False
+        Whether the surplus that is left at the horizon is paid out too.
+    steps : int, optional
+        A diffusion is looked at, for ruin and for dividends, only at 0 and after each of so many equal
+        steps to the horizon.
+    absorb_at : float, optional
+        A level at which a surplus with claims stops for good, and pays nothing more.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. Capital above a barrier is paid at once, and negative capital gives 0. With
+        claims, the value under `Bands` jumps just above each lower limit, unless the limits are optimal.
+
+    Examples
+    --------
+    Below a barrier b the value is ``W(x) / W'(b)``, with the scale function W:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> round(rs.expected_dividends(model, 2, rs.Barrier(5), discount=0.03), 4)
+    ?
+    >>> slope = rs.scale_function(model, 5, discount=0.03, derivative=1)
+    >>> round(rs.scale_function(model, 2, discount=0.03) / slope, 4)
+    ?
+    """
+    problem = checked_problem(
+        model,
+        DIVIDENDS,
+        strategy=strategy,
+        discount=discount,
+        horizon=horizon,
+        liquidate=liquidate,
+        steps=steps,
+        absorb_at=absorb_at,
+    )
+    return _value(problem, x)
+
+
+def scale_function(model: Model, x: ArrayLike, *, discount: float, derivative: int = 0) -> Answer:
+    """Return the scale function W, or a derivative from the right.
+
+    W is 0 below 0, starts at ``1 / premium``, and solves
+    ``premium * W'(x) + intensity * E[W(x - Y)] = (intensity + discount) * W(x)``.
+    For a `Diffusion` it starts at 0 with the slope ``2 / volatility**2``.
+
+    Parameters
+    ----------
+    model, x, discount
+        As for `ruin_time_transform`.
+    derivative : int, default 0
+        One above the second needs claims with a rational transform.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. It grows exponentially, and is ``inf`` where it exceeds the range of a float.
+
+    Examples
+    --------
+    Without discount, W is the probability of survival over the expected gain per unit of time:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.scale_function(model, [0, 5, 1000], discount=0).round(4)
+    array([0.8   , 2.8228, 4.    ])
+    """
+    capital, order = amounts("x", x), integer("derivative", derivative, at_least=0)
+    solvent = capital.ravel().clip(0, AS_GOOD_AS_INFINITE)
+    values = SCALE_FUNCTIONS.answer(checked_problem(model, discount=discount), solvent, order)
+    return shaped(np.where(capital.ravel() < 0, 0, values), capital)
+
+
+def adjustment_coefficient(model: Model) -> float:
+    """Return Lundberg's R, the positive root of ``intensity * (E[exp(R Y)] - 1) = premium * R``.
+
+    A `Paulsen` without investment adds ``(volatility * R)**2 / 2`` on the left. For `SparreAndersen`, with
+    a wait T, it solves ``E[exp(R (Y - premium T))] = 1``.
+
+    Parameters
+    ----------
+    model : model
+        It needs a positive loading, claims with a light tail, and no investment.
+
+    Returns
+    -------
+    float
+        The probability of ruin from capital x is at most ``exp(-R x)``.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> round(rs.adjustment_coefficient(model), 4)
+    0.2
+    """
+    problem = checked_problem(model)
+    if problem.dynamics.is_invested:
+        raise ValueError(
+            "model has no adjustment coefficient: under investment ruin does not decay at one rate"
+        )
+    return ADJUSTMENT_COEFFICIENTS.answer(problem)

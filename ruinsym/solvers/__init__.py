@@ -1,0 +1,19 @@
+"""The solvers, one method to a module. `ruinsym.dispatch` says which of them takes which problem."""
+
+from collections.abc import Callable
+
+from ruinsym.checks import Array
+from ruinsym.problem import Problem
+
+AS_GOOD_AS_INFINITE = 1e200
+"""A penalty is valued at this capital in place of a larger one, which keeps products within a float."""
+
+
+def free_ruin_by(method: Callable[[Array], Array], problem: Problem, capital: Array) -> Array:
+    """Return the value of ruin for claims without dividends, asking a method only where it is not 0 or 1."""
+    # A Brownian part ruins at once from 0.
+    values = 1.0 * ((capital == 0) & (problem.dynamics.variance > 0))
+    undecided = (values == 0) & (capital < AS_GOOD_AS_INFINITE)
+    if undecided.any():
+        values[undecided] = method(capital[undecided])
+    return values

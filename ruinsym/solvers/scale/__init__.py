@@ -1,0 +1,1 @@
+"""Values without a horizon, from the scale function of a model."""

@@ -1,0 +1,1 @@
+"""The scale function for any claim law, by collocation."""

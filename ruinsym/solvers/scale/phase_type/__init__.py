@@ -1,0 +1,1 @@
+"""The scale function for claims with a rational transform, by matrix exponentials."""
