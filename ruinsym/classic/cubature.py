@@ -41,7 +41,7 @@ def direct_simulation(
     operator, points = first_claim(model, strategy, quantity, discount, absorb_at), check_points(points)
     claims = points.shape[1] // 2
     # No waiting time that comes from a float below 1 is longer than 37 mean ones.
-    run = TrackRun(operator.problem, 0, operator.discount, 37 * claims / operator.track.rates[1])
+    run = TrackRun(operator.problem, 0, operator.discount, 37 * claims / operator.track.dynamics.intensity)
 
     def values(capital: float, rows: Array) -> Array:
         ends = np.repeat([[0], [capital], [0.0]], len(rows), axis=1)
@@ -145,7 +145,8 @@ def contraction_bound(
         integer("depth", depth, at_least=0) + 1,
     )
     operator.require_contraction()
-    track, (premium, intensity, interest) = operator.track, operator.track.rates
+    track, dynamics = operator.track, operator.track.dynamics
+    premium, intensity, interest = dynamics.premium, dynamics.intensity, dynamics.interest
     if operator.is_survival:
         return float(special.gammainc(claims, intensity * operator.last))
 

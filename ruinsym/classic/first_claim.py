@@ -34,7 +34,7 @@ class FirstClaim:
 
     @property
     def rate(self) -> float:
-        return self.track.rates[1] + self.discount
+        return self.track.dynamics.intensity + self.discount
 
     @property
     def last(self) -> float:
@@ -73,7 +73,7 @@ class FirstClaim:
         grown = np.minimum(track.flow(surplus, later - time), track.height(later))
         survival = track.law.survival if track.law.is_smeared else track.law.tail
         borne = 1 - survival(grown.ravel()).reshape(grown.shape)
-        weight = track.rates[1] / self.rate * np.exp(-self.rate * (since - time)) * within * borne
+        weight = track.dynamics.intensity / self.rate * np.exp(-self.rate * (since - time)) * within * borne
         return np.maximum(grown - track.law.quantile(shares[1] * borne.clip(0, 1)), 0), later, weight
 
     @cached_property

@@ -97,7 +97,7 @@ def _tracked_path(problem: Problem, capital: float, rng: np.random.Generator) ->
         absorbed = max(
             time + track.climb(origin[0], track.absorbing_level)[0], track.time_at(track.absorbing_level)
         )
-        stop = min(time + rng.exponential(1 / track.rates[1]), horizon, absorbed)
+        stop = min(time + rng.exponential(1 / track.dynamics.intensity), horizon, absorbed)
         met = min(track.meeting(*origin)[0], stop)
         times = np.union1d(grid[(time < grid) & (grid < stop)], [met, stop])
         levels = np.minimum(track.flow(origin[0], times - time), track.height(times))

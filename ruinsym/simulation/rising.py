@@ -42,7 +42,7 @@ class TrackRun:
     def checkpoint(self) -> float:
         if self.horizon < math.inf or self.track.absorbing_level < math.inf:
             return math.inf
-        by_claims = _CLAIMS_BEFORE_COMPLETION / self.track.rates[1]
+        by_claims = _CLAIMS_BEFORE_COMPLETION / self.track.dynamics.intensity
         return max(by_claims, EXACT_E_FOLDS / self.discount) if self.discount else by_claims
 
     @property
@@ -95,7 +95,7 @@ class TrackRun:
         surplus, time, end = final[path], clock[path], end[path]
         while len(path):
             allowance, claims = spend(allowance, len(path)), claims - 1
-            arrival = time + draws.waits(track.rates[1], path)
+            arrival = time + draws.waits(track.dynamics.intensity, path)
             stop = np.minimum(arrival, end)
             grown, height = track.flow(surplus, stop - time), track.height(stop)
             if (paying := np.flatnonzero(grown > height)).size:
