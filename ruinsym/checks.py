@@ -18,13 +18,27 @@ Answer: TypeAlias = float | Array
 Parameter: TypeAlias = Any  # an int, a float, a Fraction or a sympy expression
 
 ACCURACY = 1e-8
+"""The relative error that a deterministic answer promises, unless its solver states another."""
 
 
 class AccuracyWarning(UserWarning):
-    """An answer is less accurate than promised; the message says what was reached."""
+    """An answer is less accurate than promised; the message says what was reached.
+
+    Examples
+    --------
+    To stop a program in place of a warning:
+
+    >>> import warnings
+    >>> import ruinsym as rs
+    >>> with warnings.catch_warnings(action="error", category=rs.AccuracyWarning):
+    ...     rs.Mixture([1e8, 1 - 1e8], [rs.Exponential(1), rs.Exponential(1 + 1e-8)])
+    Traceback (most recent call last):
+    ruinsym.checks.AccuracyWarning: relative accuracy is about 1e-06, not 1e-08: the weights cancel; ...
+    """
 
 
 def warn_if_inaccurate(error: float, cause: str, promised: float = ACCURACY) -> None:
+    """Warn at the user's own line if an error exceeds the promise, or is NaN."""
     if not error <= promised:
         depth, frame, package = 1, sys._getframe(), str(Path(__file__).parent)
         while frame.f_back and frame.f_code.co_filename.startswith(package):

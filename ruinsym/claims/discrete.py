@@ -13,14 +13,22 @@ from ruinsym.claims.law import FloatLaw, Law, as_float, check_total
 from ruinsym.claims.numerics import KEPT_ATOMS, LawNumerics
 from ruinsym.numerics.piecewise import Piecewise
 
+_SMOOTHING = 3e-6
+"""The error of the smooth stop-loss function, in mean claims; well inside the promised 1e-4."""
+_SERIES = [(-1) ** k / math.factorial(k + 2) for k in range(12, -1, -1)]
+"""Of (exp(-z) - 1 + z) / z², by falling powers; exact to rounding for z up to 0.3."""
+
 
 class DiscreteNumerics(LawNumerics):
+    """A step function G. Claims of size 0 count in the total, but are no atom."""
+
     def __init__(self, values: Array, probabilities: Array) -> None:
         sizes, position = np.unique(values, return_inverse=True)
         masses = np.bincount(position, probabilities) / probabilities.sum()
-        counts = (sizes > 0) & (masses > 0)
-        self.atoms, self.masses = sizes[counts], masses[counts]
+        is_atom = (sizes > 0) & (masses > 0)
+        self.atoms, self.masses = sizes[is_atom], masses[is_atom]
         self.upper, self.unit = float(self.atoms[-1]), self.mean
+        # Summed from the top, so that a tiny tail keeps its digits.
         self._above = np.append(np.cumsum(self.masses[::-1])[::-1], 0)
 
     def survival(self, sizes: Array) -> Array:
@@ -33,21 +41,23 @@ class DiscreteNumerics(LawNumerics):
         return float(self.masses @ self.atoms**order) if order else 1.0
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        return np.append(self.atoms[::-1], 0)[self._above[-2::-1].searchsorted(rng.random(count))]
+        return self._exceeded_with(rng.random(count))
 
     def quantile(self, shares: Array) -> Array:
-        return np.append(self.atoms[::-1], 0)[
-            self._above[-2::-1].searchsorted(1 - shares).clip(0, len(self.atoms))
-        ]
+        return self._exceeded_with(1 - shares)
+
+    def _exceeded_with(self, chances: Array) -> Array:
+        """Invert the survival function."""
+        falling = np.append(self.atoms[::-1], 0)
+        return falling[self._above[-2::-1].searchsorted(chances)]
 
     def discount_loss(self, rate: float) -> float:
-        exponent = np.maximum(rate * self.atoms, -600)
-        series = exponent * np.polyval(
-            [(-1) ** k / math.factorial(k + 2) for k in range(12, -1, -1)], exponent.clip(-1, 1)
-        )
-        small = np.abs(exponent) < 0.3
-        shares = np.where(small, series, 1 + np.expm1(-exponent) / np.where(small, 1, exponent))
-        return float(self.masses @ (self.atoms * shares))
+        """An atom y adds y (1 - (1 - exp(-z)) / z) with z = rate * y, which cancels for a small z."""
+        z = np.maximum(rate * self.atoms, -600)
+        is_small = np.abs(z) < 0.3
+        by_series = z * np.polyval(_SERIES, z.clip(-1, 1))
+        directly = 1 + np.expm1(-z) / np.where(is_small, 1, z)
+        return float(self.masses @ (self.atoms * np.where(is_small, by_series, directly)))
 
     @property
     def tail_rate(self) -> float:
@@ -68,12 +78,24 @@ class DiscreteNumerics(LawNumerics):
         values = np.append(np.cumsum((gaps * self._above[:-1])[::-1])[::-1], 0)
         prominence = self.masses * np.minimum(gaps, np.append(gaps[1:], np.inf))
         edges = np.concatenate([[0, self.upper], self.atoms[np.argsort(-prominence)[:KEPT_ATOMS]]])
-        return Piecewise.fit(lambda sizes: np.interp(sizes, knots, values), edges, 0, 3e-6 * self.mean)
+        return Piecewise.fit(lambda sizes: np.interp(sizes, knots, values), edges, 0, _SMOOTHING * self.mean)
 
 
 @dataclass(frozen=True)
 class Constant(Law):
-    """Claims that all have the same `size`."""
+    """Claims that all have the same size.
+
+    Parameters
+    ----------
+    size : float
+        Above 0.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.Constant(2).survival([1.9, 2])
+    array([1., 0.])
+    """
 
     size: Parameter
 
@@ -93,9 +115,24 @@ class Constant(Law):
 
 @dataclass(frozen=True, repr=False)
 class Discrete(FloatLaw):
-    """Claims that take the given `values`, by default with equal `probabilities`, so a sample is a law.
+    """Claims that take finitely many values, so that a sample is a law.
 
     Up to about eight values, or forty on a lattice, answers are right to 1e-8; with more, to 1e-4.
+
+    Parameters
+    ----------
+    values : sequence of float
+        None is negative, and they may repeat.
+    probabilities : sequence of float, optional
+        One for each value; by default they are equal.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.Discrete([1, 1, 2, 8]).mean
+    3.0
+    >>> rs.Discrete([1, 10], [0.75, 0.25]).survival(5)
+    0.25
     """
 
     values: Any

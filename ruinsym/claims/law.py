@@ -24,6 +24,9 @@ from ruinsym.claims.numerics import LawNumerics
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 
 MAX_ORDER = 400
+"""The solvers keep dozens of powers of a dense matrix with a row for each phase."""
+_ROUNDED_TOTAL = 1e-9
+"""Probabilities that were typed with ten digits still sum to 1."""
 Matrices: TypeAlias = tuple[list[Parameter], list[list[Parameter]]]
 
 
@@ -32,10 +35,15 @@ def as_float(value: Parameter) -> float:
 
 
 class Law(ABC):
-    """The law of the size Y of a claim."""
+    """The law of the size Y of a claim.
+
+    Users call `mean`, `moment`, `density`, `survival` and `sample`. Solvers see `numerics`, and derivations
+    `matrices` and `exact_moment`.
+    """
 
     @abstractmethod
-    def parameters(self) -> tuple[Parameter, ...]: ...
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Return every parameter that may be a symbol."""
 
     def matrices(self, convert: Callable[[Any], Any]) -> Matrices:
         """Return the initial vector and the generator, with each parameter passed through convert."""
@@ -57,6 +65,7 @@ class Law(ABC):
         return {name: value for name, value in vars(self).items() if name != "numerics"}
 
     def exact_moment(self, order: int) -> Parameter:
+        """Return order! initial (-generator)**-order 1, as a sympy expression."""
         import sympy
 
         initial, generator = map(sympy.Matrix, self.matrices(exact))
@@ -94,6 +103,7 @@ class Law(ABC):
         return self.draw(integer("count", count, at_least=0), np.random.default_rng(seed))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw claims for a simulator. The way of drawing fixes the paths of a seed, so it must stay."""
         return self.numerics.sample(count, rng)
 
 
@@ -124,5 +134,5 @@ def check_total(name: str, weights: tuple[Parameter, ...]) -> None:
     total: Parameter = sum(weights)
     if has_symbols(total):
         total = total.simplify()
-    if not has_symbols(total) and abs(total - 1) > 1e-9:
+    if not has_symbols(total) and abs(total - 1) > _ROUNDED_TOTAL:
         raise ValueError(f"{name} must sum to 1, got {len(weights)} that sum to {float(total):.12g}")

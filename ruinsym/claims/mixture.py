@@ -18,16 +18,15 @@ class MixtureNumerics(LawNumerics):
     """A combination that has a part without a rational transform."""
 
     def __init__(self, weights: Array, parts: Sequence[LawNumerics]) -> None:
-        self._parts = [(w / weights.sum(), part) for w, part in zip(weights, parts, strict=True) if w]
-        self.unit = sum(abs(weight) * part.unit for weight, part in self._parts)
-        self.upper = max(part.upper for _, part in self._parts)
-        self.density_breakpoints = np.unique(
-            np.concatenate([part.density_breakpoints for _, part in self._parts])
-        )
-        self.atoms, position = np.unique(
-            np.concatenate([p.atoms for _, p in self._parts]), return_inverse=True
-        )
-        self.masses = np.bincount(position, np.concatenate([w * part.masses for w, part in self._parts]))
+        shares = weights / weights.sum()
+        self._parts = [(share, part) for share, part in zip(shares, parts, strict=True) if share]
+        parts = [part for _, part in self._parts]
+        self.unit = sum(abs(share) * part.unit for share, part in self._parts)
+        self.upper = max(part.upper for part in parts)
+        self.density_breakpoints = np.unique(np.concatenate([part.density_breakpoints for part in parts]))
+        self.atoms, position = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
+        masses = np.concatenate([share * part.masses for share, part in self._parts])
+        self.masses = np.bincount(position, masses)
 
     def _total(self, ask: Callable[[LawNumerics], Any]) -> Any:
         return sum(weight * ask(part) for weight, part in self._parts)
@@ -76,11 +75,23 @@ class MixtureNumerics(LawNumerics):
 
 @dataclass(frozen=True, repr=False)
 class Mixture(Law):
-    """The law whose density is the weighted sum of the densities of `laws`.
+    """The law whose density is a weighted sum of densities.
 
-    The weights sum to 1. Some may be negative while the density is not and no law has atoms:
-    ``Mixture([2, -1], [Exponential(1.5), Exponential(3)])`` is the sum of those two exponential claims.
-    Symbolic weights are divided by their sum.
+    Parameters
+    ----------
+    weights : sequence of float
+        They sum to 1; symbolic ones are divided by their sum. Some may be negative, as long as the density
+        is not and no law has atoms.
+    laws : sequence of laws
+        One for each weight.
+
+    Examples
+    --------
+    These weights give the sum of two exponential claims, with the means 2/3 and 1/3:
+
+    >>> import ruinsym as rs
+    >>> round(rs.Mixture([2, -1], [rs.Exponential(1.5), rs.Exponential(3)]).mean, 4)
+    1.0
     """
 
     weights: Any

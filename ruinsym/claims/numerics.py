@@ -1,4 +1,8 @@
-"""The floating-point view of a claim law, which is all that solvers and simulations see."""
+"""The floating-point view of a claim law, which is all that solvers and simulations see.
+
+A law gives its survival function G, its density, its atoms and the rate of its tail. The rest is derived
+here, most of it from `tail`, a piecewise polynomial that follows G.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,8 +14,16 @@ from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, NEGLIGIBLE, Piecewise, distinct
 
 NONE = np.zeros(0)
-_FEW_SUMS = 130
 KEPT_ATOMS = 64
+"""Up to so many atoms, a solver can afford a panel between each two."""
+_FEW_SUMS = 130
+"""The sums of three of eight values number 120, and those of forty values on a lattice 118."""
+_DOUBLINGS = 80
+"""A tail is fitted up to 2**80, or 1e24, typical claims. Beyond, it is taken to be a pure power."""
+_TAIL_PRECISION, _COARSE_PRECISION = 1e-12, 1e-7
+"""Relative errors of the fitted tails, some digits below the 1e-8 and 1e-4 that their solvers promise."""
+_NOISY_PANELS = 10_000
+"""A fit that needs so many panels is following rounding noise."""
 
 
 def sums_of(first: Array, second: Array) -> Array:
@@ -23,11 +35,12 @@ def power_remainder(end: float, at_half: float, at_end: float) -> float:
     if np.sign(at_half) * np.sign(at_end) <= 0:
         return 0.0
     index = math.log2(abs(at_half)) - math.log2(abs(at_end))
+    # An index of exactly 1 diverges, whichever way it rounds.
     return end * at_end / (index - 1) if index > 1 + 1e-9 else math.copysign(math.inf, at_end)
 
 
 class LawNumerics(ABC):
-    """A law on the positive half-line.
+    """A law on the positive half-line. Its methods take flat arrays of sizes that are at least 0.
 
     Attributes
     ----------
@@ -36,7 +49,7 @@ class LawNumerics(ABC):
     upper
         The largest possible claim.
     atoms, masses
-        The sizes that have a positive probability, in order, and those probabilities.
+        The sizes above 0 that have a positive probability, in order, and those probabilities.
     density_breakpoints
         Other sizes at which the law is not smooth.
     """
@@ -48,26 +61,40 @@ class LawNumerics(ABC):
     density_breakpoints: Array = NONE
 
     @abstractmethod
-    def survival(self, sizes: Array) -> Array: ...
+    def survival(self, sizes: Array) -> Array:
+        """Return G(y) = P(Y > y), to full relative accuracy."""
 
     @abstractmethod
     def density(self, sizes: Array) -> Array:
         """Return the density of the part without atoms."""
 
-    @abstractmethod
-    def moment(self, order: int) -> float: ...
-
-    @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> Array: ...
-
-    @abstractmethod
-    def discount_loss(self, rate: float) -> float:
-        """Return the integral of (1 - exp(-rate * y)) * survival(y), for a rate above -tail_rate."""
-
     @property
     @abstractmethod
     def tail_rate(self) -> float:
         """The exponential rate of the tail: 0 for a heavy one, and inf for a bounded law."""
+
+    # A law that has a better way to the next three overrides them.
+
+    def moment(self, order: int) -> float:
+        """Return E[Y**order], the integral of order * y**(order - 1) * G(y)."""
+        if order == 0:
+            return 1.0
+        nodes, weights = self.tail_rule(0)
+        far = self.tail.end * np.array([0.5, 1])
+        beyond = power_remainder(far[1], *(order * far ** (order - 1) * self.survival(far)))
+        return order * float(weights @ nodes ** (order - 1)) + beyond
+
+    def discount_loss(self, rate: float) -> float:
+        """Return the integral of (1 - exp(-rate * y)) * G(y), for a rate above -tail_rate.
+
+        Lundberg's equation is written with it, because it does not cancel for a small rate.
+        """
+        nodes, weights = self.tail_rule(rate)
+        beyond = self.beyond_tail if rate > 0 else 0.0
+        return float(weights @ -np.expm1(-rate * nodes)) + beyond
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return self.quantile(rng.random(count))
 
     @cached_property
     def mean(self) -> float:
@@ -75,7 +102,7 @@ class LawNumerics(ABC):
 
     @cached_property
     def has_many_atoms(self) -> bool:
-        """Whether the kinks at sums of three atoms are too many for a solver to follow."""
+        """Whether the sums of three atoms, at which a solution has breakpoints, are too many to follow."""
         if len(self.atoms) > _FEW_SUMS:
             return True
         return len(sums_of(sums_of(self.atoms, self.atoms), self.atoms)) > _FEW_SUMS
@@ -86,41 +113,41 @@ class LawNumerics(ABC):
         return len(self.atoms) > KEPT_ATOMS
 
     def smoothed(self, sizes: Array) -> Array:
-        """Return the survival function, with atoms that are too many to follow smeared out."""
+        """Return G, with atoms that are too many to follow smeared out."""
         return self.survival(sizes)
 
     @property
     def breakpoints(self) -> Array:
-        """Where the smoothed survival function is known not to be smooth."""
+        """Where the smoothed G is known not to be smooth."""
         return np.append(self.atoms, self.density_breakpoints)
 
     @cached_property
     def tail(self) -> Piecewise:
-        """The smoothed survival function, until it underflows or is a pure power."""
-        tail = self._fitted_tail(1e-12, 1e-10 * NEGLIGIBLE)
-        warn_if_inaccurate(1e-4 * (len(tail.edges) > 10_000), "the survival function of the claims is noisy")
+        """The smoothed G, until it underflows or is a pure power."""
+        tail = self._fitted_tail(_TAIL_PRECISION, absolute=1e-10 * NEGLIGIBLE)
+        if len(tail.edges) > _NOISY_PANELS:
+            warn_if_inaccurate(1e-4, "the survival function of the claims is noisy")
         return tail
 
     @cached_property
     def coarse_tail(self) -> Piecewise:
         """The same on fewer panels, for solvers that aim at four digits."""
-        return self._fitted_tail(1e-7, 1e-25 if self.tail_index == math.inf else 1e-10 * NEGLIGIBLE)
+        is_light = self.tail_index == math.inf
+        return self._fitted_tail(_COARSE_PRECISION, absolute=1e-25 if is_light else 1e-10 * NEGLIGIBLE)
 
     def _fitted_tail(self, relative: float, absolute: float) -> Piecewise:
-        ladder = self.unit * 2.0 ** np.arange(81)
-        end = self.upper
-        if end == math.inf:
-            end = ladder[min(int((self.survival(ladder) > NEGLIGIBLE).sum()), len(ladder) - 1)]
-        edges = np.concatenate(
-            [[0], self.breakpoints, ladder[ladder < end] if self.upper == math.inf else [], [end]]
-        )
-        absolute = 1e-15 if self.upper < math.inf else absolute
-        return Piecewise.fit(
-            self.smoothed, edges[edges <= end], relative, absolute, relative / 100 * self.unit
-        )
+        if self.upper < math.inf:
+            # Before its end such a tail is often 1 less the distribution function, and no better than that.
+            first_edges, absolute = np.array([self.upper]), 1e-15
+        else:
+            doublings = self.unit * 2.0 ** np.arange(_DOUBLINGS + 1)
+            alive = np.count_nonzero(self.survival(doublings) > NEGLIGIBLE)
+            first_edges = doublings[: alive + 1]
+        edges = np.concatenate([[0], self.breakpoints[self.breakpoints <= first_edges[-1]], first_edges])
+        return Piecewise.fit(self.smoothed, edges, relative, absolute, relative / 100 * self.unit)
 
     def missed_by_tail(self, sizes: Array, order: int) -> Array:
-        """Return rows for what `tail` misses of the survival function and, for order 1, of its slope."""
+        """Return rows for what `tail` misses of G and, for order 1, of its slope."""
         exact = [self.survival(sizes)]
         if order:
             exact.append(-np.minimum(self.density(sizes), 1e100 / self.unit))
@@ -128,7 +155,7 @@ class LawNumerics(ABC):
 
     @cached_property
     def beyond_tail(self) -> float:
-        """The integral of the survival function beyond the range of `tail`."""
+        """The integral of G beyond the range of `tail`."""
         return power_remainder(self.tail.end, *self.survival(self.tail.end * np.array([0.5, 1])))
 
     @cached_property
@@ -141,18 +168,21 @@ class LawNumerics(ABC):
     def limited_mean(self) -> Piecewise:
         """E[min(Y, y)] as a function of y, on the range of `tail` and constant beyond."""
         tail = self.tail
+        _, weights = self.tail_rule(0)
+        up_to_edges = np.append(0, np.cumsum(weights.reshape(len(tail.widths), -1).sum(axis=1)))
 
-        def from_edge(sizes: Array) -> Array:
+        def integral(sizes: Array) -> Array:
             panel = np.minimum(tail.edges.searchsorted(sizes, side="right"), len(tail.widths)) - 1
             start = tail.edges[panel]
             values = tail.on_panels(start[:, None] + (sizes - start)[:, None] * GAUSS_NODES, start)
-            return below[panel] + (sizes - start) * (values @ GAUSS_WEIGHTS)
+            return up_to_edges[panel] + (sizes - start) * (values @ GAUSS_WEIGHTS)
 
-        below = np.append(0, np.cumsum(self.tail_rule(0)[1].reshape(len(tail.widths), -1).sum(axis=1)))
-        return Piecewise.through(from_edge, tail.edges).continued(below[-1])
+        return Piecewise.through(integral, tail.edges).continued(up_to_edges[-1])
 
     def tail_rule(self, rate: float) -> tuple[Array, Array]:
-        """Return nodes, and weights times the tail, that can integrate exp(-rate * y)."""
+        """Return nodes, and weights times G, that can integrate exp(-rate * y)."""
+        # Gauss's rule resolves four e-folds a panel. A falling exponential is spent after 44 of them, and a
+        # rising one overflows before 800.
         extra = np.arange(1, 12 if rate > 0 else 200) * 4 / abs(rate) if rate else NONE
         edges = np.union1d(self.tail.edges, extra[extra < self.tail.end])
         widths = np.diff(edges)[:, None]
@@ -160,25 +190,30 @@ class LawNumerics(ABC):
         return nodes.ravel(), (widths * GAUSS_WEIGHTS * self.tail.on_panels(nodes, nodes[:, 0])).ravel()
 
     def quantile(self, shares: Array) -> Array:
-        """Invert the distribution function, by a table of the cumulative hazard."""
+        """Invert the distribution function, by a table of the cumulative hazard -log G."""
         return np.interp(-np.log1p(-shares), *self._hazard_table)
 
     @cached_property
     def _hazard_table(self) -> tuple[Array, Array]:
         edges = self.tail.edges
-        end = edges[min(int((self.tail(edges) > 1e-17).sum()), len(edges) - 1)]
-        sizes = self.tail.grid(end, per_panel=max(64, 30_000 // int(edges.searchsorted(end) + 1)))
-        sizes = np.union1d(sizes, np.append(self.atoms, self.atoms * (1 - 1e-15)))
-        return np.maximum.accumulate(-np.log(self.survival(sizes).clip(1e-300, 1))), sizes
+        # No float below 1 is a share that reaches further.
+        end = edges[min(int(np.count_nonzero(self.tail(edges) > 1e-17)), len(edges) - 1)]
+        panels = int(edges.searchsorted(end) + 1)
+        sizes = self.tail.grid(end, per_panel=max(64, 30_000 // panels))
+        just_below_atoms = self.atoms * (1 - 1e-15)
+        sizes = np.union1d(sizes, np.append(self.atoms, just_below_atoms))
+        hazard = -np.log(self.survival(sizes).clip(1e-300, 1))
+        return np.maximum.accumulate(hazard), sizes
 
     def sample_depths(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw from the density survival / mean, by a table of its distribution function."""
-        stop_loss, sizes = self._depth_table
+        """Draw ladder heights, whose density is G / mean, by a table of the stop-loss function."""
+        stop_loss, sizes = self._stop_loss_table
         return np.interp(rng.random(count) * stop_loss[-1], stop_loss, sizes)
 
     @cached_property
-    def _depth_table(self) -> tuple[Array, Array]:
-        integral, edges = self.tail.tail_integral(0, self.beyond_tail), self.tail.edges
-        last = min(int((integral(edges) > 1e-12 * self.mean).sum()), len(edges) - 1)
-        sizes = self.tail.grid(edges[last], per_panel=512)[::-1]
-        return np.maximum.accumulate(integral(sizes)), sizes
+    def _stop_loss_table(self) -> tuple[Array, Array]:
+        stop_loss, edges = self.tail.tail_integral(0, self.beyond_tail), self.tail.edges
+        # No simulation draws enough heights to see what is left beyond.
+        end = edges[min(int(np.count_nonzero(stop_loss(edges) > 1e-12 * self.mean)), len(edges) - 1)]
+        sizes = self.tail.grid(end, per_panel=512)[::-1]
+        return np.maximum.accumulate(stop_loss(sizes)), sizes

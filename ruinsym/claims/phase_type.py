@@ -43,7 +43,7 @@ class PhaseTypeNumerics(LawNumerics):
 
     @cached_property
     def transposed_exponential(self) -> MatrixExponential:
-        """The flow that multiplies columns."""
+        """The same map, for columns."""
         return MatrixExponential(self.generator.T)
 
     @cached_property
@@ -71,6 +71,7 @@ class PhaseTypeNumerics(LawNumerics):
         return self.exponential.along(self.initial, self.exits, sizes)
 
     def discount_loss(self, rate: float) -> float:
+        """G is initial @ expm(generator * y) @ 1, so the integral is a product of two resolvents."""
         return rate * float(self.occupation(rate).dot(self.remaining_means))
 
     def moment(self, order: int) -> float:
@@ -80,6 +81,7 @@ class PhaseTypeNumerics(LawNumerics):
         return float(self.initial @ column)
 
     def has_negative_density(self) -> bool:
+        """Search a grid that resolves the density, and then the bottom of each dip on it."""
         if (self.initial >= 0).all():
             return False
 
@@ -102,10 +104,10 @@ class PhaseTypeNumerics(LawNumerics):
         ]
         return bool(min([values.min(), *lowest]) < -1e-12)
 
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Run the chain; for signed weights, run it from the positive ones and reject the excess."""
         positive = np.maximum(self.initial, 0)
-        draws, missing = np.empty(size), np.arange(size)
+        draws, missing = np.empty(count), np.arange(count)
         while len(missing):
             first = rng.choice(len(positive), len(missing), p=positive / positive.sum())
             draws[missing] = fresh = self._absorption_times(first, rng)

@@ -13,7 +13,20 @@ from ruinsym.claims.phase_type import reachable
 
 @dataclass(frozen=True)
 class Exponential(RationalLaw):
-    """Claims with density ``rate * exp(-rate * y)`` and mean ``1 / rate``."""
+    """Claims with the density ``rate * exp(-rate * y)``.
+
+    Parameters
+    ----------
+    rate : float
+        Above 0. The mean is ``1 / rate``.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> claims = rs.Exponential(0.5)
+    >>> claims.mean, claims.moment(2), round(claims.survival(2), 4)
+    (2.0, 8.0, 0.3679)
+    """
 
     rate: Parameter
 
@@ -32,7 +45,21 @@ class Exponential(RationalLaw):
 
 @dataclass(frozen=True)
 class Erlang(RationalLaw):
-    """The sum of `shape` independent exponential claims of one `rate`, with mean ``shape / rate``."""
+    """The sum of independent exponential claims of one rate.
+
+    Parameters
+    ----------
+    shape : int
+        How many are added, from 1 to 400.
+    rate : float
+        Above 0. The mean is ``shape / rate``.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.Erlang(3, 2).mean
+    1.5
+    """
 
     shape: int
     rate: Parameter
@@ -60,11 +87,23 @@ class PhaseType(RationalLaw):
 
     Parameters
     ----------
-    initial
+    initial : sequence of float
         The probability of starting in each phase; they sum to 1.
-    generator
+    generator : array_like
         The rates between the phases, as a square matrix. What a row lacks to sum to 0 is the rate of
         absorption from that phase.
+
+    References
+    ----------
+    M. F. Neuts, Matrix-Geometric Solutions in Stochastic Models, Johns Hopkins University Press, 1981.
+
+    Examples
+    --------
+    A first phase with the mean 1/2 leads, half of the time, to a second one with the mean 1:
+
+    >>> import ruinsym as rs
+    >>> rs.PhaseType([1, 0], [[-2, 1], [0, -1]]).mean
+    1.0
     """
 
     initial: Any
@@ -103,7 +142,9 @@ class PhaseType(RationalLaw):
 
 
 def _check_absorption(generator: Array) -> None:
-    exits, rounding = -generator.sum(axis=1), 1e-13 * np.abs(generator.diagonal())
+    exits = -generator.sum(axis=1)
+    # A row that is meant to sum to 0 misses it by the rounding of up to 400 terms.
+    rounding = 1e-13 * np.abs(generator.diagonal())
     if (exits < -rounding).any():
         row = int(np.argmax(exits < -rounding))
         raise ValueError(f"each row of generator must sum to at most 0, got {-exits[row]:g} in row {row}")

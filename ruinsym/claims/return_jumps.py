@@ -17,6 +17,9 @@ from ruinsym.numerics.chebyshev import quadrature_rule
 # Standard normal scores; the lower end matters to the far tail of the ruin probability.
 _SCORES = np.arange(-12.0, 9, 2)
 _LEAST_FACTOR = 2.0**-53
+"""The least 1 + S that a float S above -1 can give."""
+_RULE_PRECISION = 1e-10
+"""Of the quadrature over a continuous law of jumps; below the 1e-8 at which its solver aims."""
 
 
 @dataclass(frozen=True)
@@ -40,23 +43,33 @@ class ReturnJumps:
     def rule(self) -> tuple[Array, Array]:
         """Factors 1 + S, and the weights that turn a sum over them into an expectation."""
         if self.pairs:
-            jumps, weights = np.array(
-                [[number("return_jumps", part) for part in row] for row in self.pairs]
-            ).T
+            jumps = np.array([number("return_jumps", jump) for jump, _ in self.pairs])
+            weights = np.array([number("return_jumps", chance) for _, chance in self.pairs])
         elif isinstance(self.law, Law):
-            law = self.law.numerics
-            nodes, widths, _ = quadrature_rule(law.density, law.tail.edges, 1e-10)
-            jumps = np.append(law.atoms, nodes)
-            weights = np.append(law.masses, widths.ravel() * law.density(nodes.ravel()))
-            jumps, weights = np.append(0, jumps), np.append(max(1 - weights.sum(), 0), weights)
+            jumps, weights = self._rule_for_claim_law()
         else:
-            scores, widths, _ = quadrature_rule(
-                lambda z: np.log(self._factor_at(z)) * np.exp(-z * z / 2), _SCORES, 1e-10
-            )
-            scores = scores.ravel()
-            jumps, weights = self._factor_at(scores) - 1, widths.ravel() * np.exp(-scores * scores / 2)
+            jumps, weights = self._rule_in_normal_scores()
+        # Rarer jumps lie below the 1e-34 that the solver resolves.
         used = weights > 1e-35
         return 1 + jumps[used], weights[used] / weights.sum()
+
+    def _rule_for_claim_law(self) -> tuple[Array, Array]:
+        law = self.law.numerics
+        nodes, widths, _ = quadrature_rule(law.density, law.tail.edges, _RULE_PRECISION)
+        jumps = np.append(law.atoms, nodes)
+        weights = np.append(law.masses, widths.ravel() * law.density(nodes.ravel()))
+        at_zero = max(1 - weights.sum(), 0)
+        return np.append(0, jumps), np.append(at_zero, weights)
+
+    def _rule_in_normal_scores(self) -> tuple[Array, Array]:
+        """Write the jump as a function of a standard normal variable, which is smooth in both tails."""
+
+        def log_return(scores: Array) -> Array:
+            return np.log(self._factor_at(scores)) * np.exp(-scores * scores / 2)
+
+        scores, widths, _ = quadrature_rule(log_return, _SCORES, _RULE_PRECISION)
+        scores = scores.ravel()
+        return self._factor_at(scores) - 1, widths.ravel() * np.exp(-scores * scores / 2)
 
     def _factor_at(self, scores: Array) -> Array:
         with np.errstate(all="ignore"):

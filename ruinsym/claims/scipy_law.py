@@ -15,15 +15,27 @@ from ruinsym.claims.numerics import LawNumerics, power_remainder
 from ruinsym.numerics.chebyshev import quadrature_rule
 from ruinsym.numerics.piecewise import Piecewise
 
+_UNDERFLOW = 1e-305
+"""A density below this is about to lose its digits as a subnormal number."""
+_LARGEST_EXPONENT = 600
+"""It leaves exp room below the overflow at 709, for the weights that multiply it."""
+
 
 class ScipyNumerics(LawNumerics):
+    """Takes from scipy the density, the bulk of the survival function and the sampler, and no more.
+
+    Its moments are often numerical integrals of a few digits, and its far tail is often 1 - cdf.
+    """
+
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution
         lower, self.upper = map(float, distribution.support())
+        self.density_breakpoints = np.array([end for end in (lower, self.upper) if 0 < end < math.inf])
         shares = np.array([0.5, 0.1, 0.01])
         quantiles = distribution.isf(shares)
-        self.unit, self._tail_start = 2 * float((shares * quantiles).max()), float(quantiles[-1])
-        self.density_breakpoints = np.array([end for end in (lower, self.upper) if 0 < end < math.inf])
+        # Each product is a lower bound on the mean, which may itself be infinite.
+        self.unit = 2 * float((shares * quantiles).max())
+        self._tail_start = float(quantiles[-1])
 
     def _ask(self, method: str, sizes: Array) -> Array:
         # Far out, many distributions overflow on the way to a value that is 0.
@@ -42,52 +54,47 @@ class ScipyNumerics(LawNumerics):
 
     @cached_property
     def _far_tail(self) -> Callable[[Array], Array]:
-        """The integral of the density, since many distributions compute sf as 1 - cdf and lose the tail."""
-        ladder = self._tail_start * 2.0 ** np.arange(
-            1 + math.ceil(math.log2(self.unit / self._tail_start) + 84)
-        )
-        ladder = ladder[: np.count_nonzero(self.density(ladder) > 1e-305) + 1]
-        density = Piecewise.fit(self.density, ladder, 1e-12)
-        at_half, at_end = self.density(ladder[-2:])
-        remainder = power_remainder(density.end, at_half, at_end) if at_end > 1e-305 else 0.0
+        """The integral of the density over the top percent, continued as a power where that is one."""
+        doublings = math.ceil(math.log2(self.unit / self._tail_start) + 84)
+        edges = self._tail_start * 2.0 ** np.arange(doublings + 1)
+        edges = edges[: np.count_nonzero(self.density(edges) > _UNDERFLOW) + 1]
+        density = Piecewise.fit(self.density, edges, 1e-12)
+        at_half, at_end = self.density(edges[-2:])
+        remainder = power_remainder(density.end, at_half, at_end) if at_end > _UNDERFLOW else 0.0
         integral = density.tail_integral(0, remainder)
 
         def survival(sizes: Array) -> Array:
             values, beyond = integral(sizes), sizes > density.end
             if remainder and beyond.any():
-                values[beyond] *= (sizes[beyond] / density.end) ** (-density.end * at_end / remainder)
+                index = density.end * at_end / remainder
+                values[beyond] *= (sizes[beyond] / density.end) ** -index
             return values
 
         return survival
-
-    def moment(self, order: int) -> float:
-        if order == 0:
-            return 1.0
-        nodes, weights = self.tail_rule(0)
-        far = self.tail.end * np.array([0.5, 1])
-        beyond = power_remainder(far[1], *(order * far ** (order - 1) * self.survival(far)))
-        return order * float(weights @ nodes ** (order - 1)) + beyond
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return np.asarray(self._distribution.rvs(size=count, random_state=rng), dtype=float)
 
     def discount_loss(self, rate: float) -> float:
-        nodes, weights = self.tail_rule(rate)
         if rate >= 0:
-            return float(weights @ -np.expm1(-rate * nodes)) + self.beyond_tail * (rate > 0)
+            return super().discount_loss(rate)
         # Close to the pole, sizes count whose probability underflows; there the log density takes over.
-        start = min(
-            600 / -rate, self.upper, *nodes[(weights < 1e-250 * self.unit) & (self.upper == math.inf)][:1]
-        )
+        nodes, weights = self.tail_rule(rate)
+        start = min(_LARGEST_EXPONENT / -rate, self.upper)
+        underflowing = nodes[weights < 1e-250 * self.unit]
+        if self.upper == math.inf and len(underflowing):
+            start = min(start, underflowing[0])
         start = float(self.tail.edges[self.tail.edges <= start].max())
         near = nodes < start
         return -float(weights[near] @ np.expm1(-rate * nodes[near])) - self._far_gain(-rate, start)
 
     def _far_gain(self, rate: float, start: float) -> float:
+        """Return the integral of (exp(rate * y) - 1) * G(y) from `start` on, by parts against the density."""
+
         def integrand(sizes: Array) -> Array:
-            log_density = np.nan_to_num(self._ask("logpdf", sizes), nan=-np.inf, posinf=600)
-            grown = np.exp(np.minimum(rate * sizes + log_density, 600)) * -np.expm1(rate * (start - sizes))
-            return grown / rate - (sizes - start) * np.exp(log_density)
+            log_density = np.nan_to_num(self._ask("logpdf", sizes), nan=-np.inf, posinf=_LARGEST_EXPONENT)
+            tilted = np.exp(np.minimum(rate * sizes + log_density, _LARGEST_EXPONENT))
+            return tilted * -np.expm1(rate * (start - sizes)) / rate - (sizes - start) * np.exp(log_density)
 
         if start >= self.upper:
             return 0.0
@@ -97,6 +104,7 @@ class ScipyNumerics(LawNumerics):
 
     @cached_property
     def tail_rate(self) -> float:
+        """The limit of -log(density) / size. The tail is heavy if that still falls far out."""
         if self.upper < math.inf:
             return math.inf
         far = self.unit * np.array([1e30, 1e60])
@@ -110,6 +118,8 @@ class ScipyNumerics(LawNumerics):
 
 @dataclass(frozen=True, repr=False)
 class ScipyLaw(FloatLaw):
+    """A frozen distribution, with the interface of the other laws."""
+
     distribution: Any
 
     def __repr__(self) -> str:
@@ -123,9 +133,11 @@ class ScipyLaw(FloatLaw):
 
 
 _wrap = lru_cache(maxsize=32)(ScipyLaw)
+"""Models that share a distribution share its fitted tail."""
 
 
 def as_law(name: str, value: Any) -> Law:
+    """Check the argument of that name, and wrap it if it comes from scipy."""
     if isinstance(value, Law):
         return value
     if not (hasattr(value, "dist") and hasattr(value.dist, "pdf")):
