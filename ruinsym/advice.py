@@ -57,8 +57,8 @@ def _to_default(option: str) -> Change:
 
 
 def _as_cramer_lundberg(model: Any) -> CramerLundberg:
-    claims = getattr(model, "claims", Exponential(1))
-    return CramerLundberg(claims=claims, intensity=1, premium=2)
+    example = {"claims": Exponential(1), "intensity": 1, "premium": 2}
+    return CramerLundberg(**{name: getattr(model, name, value) for name, value in example.items()})
 
 
 def _with_phase_type_laws(model: Any) -> Any:

@@ -1,102 +1,141 @@
-"""Every question for every model and strategy: it answers or names another way, as the docs say."""
+"""Every question for every model and strategy: it answers where the tables say so, or advises well."""
 
+import dataclasses
 import math
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pytest
+from following_advice import EDITS, follow
+from pairings import MODELS, PAGE, STRATEGIES, WITH_STRATEGY, WITHOUT_STRATEGY, page
 from scipy import stats
 
 import ruinsym as rs
+from ruinsym.advice import CHANGES
 
-BUSINESS = {"claims": rs.Erlang(2, 2), "premium": 1.5}
-MODELS = {
-    "`CramerLundberg`": rs.CramerLundberg(intensity=1, **BUSINESS),
-    "`Paulsen`, interest only": rs.Paulsen(intensity=1, interest=0.05, **BUSINESS),
-    "`Paulsen`, return jumps": rs.Paulsen(
-        intensity=1, interest=0.1, return_intensity=0.2, return_jumps=-0.1, **BUSINESS
-    ),
-    "`Paulsen`, Brownian part": rs.Paulsen(intensity=1, interest=0.1, volatility=0.5, **BUSINESS),
-    "`SparreAndersen`": rs.SparreAndersen(waits=rs.Erlang(2, 2), **BUSINESS),
-    "`Diffusion`": rs.Diffusion(drift=0.5, volatility=1),
-    "`RandomWalk`": rs.RandomWalk(steps={1: 0.7, -1: 0.2, -2: 0.1}),
-}
-STRATEGIES = {
-    "N": None,
-    "B": rs.Barrier(3),
-    "S": rs.Bands([1, 2, 4]),
-    "T": rs.Threshold(2, 0.3),
-    "L": rs.LinearBarrier(3, 0.2),
-    "P": rs.PowerBarrier(3, 0.5, 2),
-    "M": rs.MovingBarrier(lambda t: 3 + np.cos(t) / (1 + t)),
-}
-X, D = 3, {"discount": 0.4}
-WITH_STRATEGY = {
-    "`ruin_probability`": lambda m, s: rs.ruin_probability(m, X, s),
-    "with `horizon`": lambda m, s: rs.ruin_probability(m, X, s, horizon=4),
-    "with `absorb_at`": lambda m, s: rs.ruin_probability(m, X, s, absorb_at=3.5),
-    "`ruin_time_transform`": lambda m, s: rs.ruin_time_transform(m, X, s, **D),
-    "`expected_deficit`": lambda m, s: rs.expected_deficit(m, X, s, **D),
-    "`gerber_shiu`": lambda m, s: rs.gerber_shiu(m, X, s, penalty=np.cos, **D),
-    "`expected_dividends`": lambda m, s: rs.expected_dividends(m, X, s, **D),
-    "with a `horizon`": lambda m, s: rs.expected_dividends(m, X, s, horizon=4, **D),
-    "with an `absorb_at`": lambda m, s: rs.expected_dividends(m, X, s, absorb_at=3.5, **D),
-    "`verify`": lambda m, s: rs.verify(m, s, **D).violation,
-    "`simulate`": lambda m, s: rs.simulate(m, X, s, paths=20, seed=1, **D).dividends.value,
-    "`simulate` with `horizon`": lambda m, s: rs.simulate(m, X, s, horizon=4, paths=20, seed=1).ruin.value,
-    "`sample_path`": lambda m, s: rs.sample_path(m, X, s, horizon=4, seed=1).surplus[-1],
-}
-WITHOUT_STRATEGY = {
-    "`required_capital`": lambda m: rs.required_capital(m, 0.01),
-    "`required_capital` with `horizon`": lambda m: rs.required_capital(m, 0.01, horizon=4),
-    "`adjustment_coefficient`": rs.adjustment_coefficient,
-    "`scale_function`": lambda m: rs.scale_function(m, X, **D),
-    "`optimal_barrier`": lambda m: rs.optimal_barrier(m, **D).level,
-    "with `cover_deficit`": lambda m: rs.optimal_barrier(m, cover_deficit=True, **D).level,
-    "`optimal_strategy`": lambda m: rs.optimal_strategy(m, **D).levels[-1],
-    "with `max_rate`": lambda m: rs.optimal_strategy(m, max_rate=1, **D).level,
-    "with `horizon` instead": lambda m: rs.optimal_strategy(m, horizon=4, **D)(0),
-    "`diffusion_approximation`": lambda m: rs.diffusion_approximation(m).volatility,
-}
-PAGE = Path(__file__).parents[1] / "docs/pairings.md"
+CLASSICAL, RENEWAL = MODELS["`CramerLundberg`"], MODELS["`SparreAndersen`"]
+AWKWARD_MODELS = [
+    RENEWAL.replace(claims=stats.lognorm(0.5, scale=0.8)),
+    RENEWAL.replace(claims=rs.Constant(1), waits=stats.uniform(0.5, 1)),
+    RENEWAL.replace(waits=stats.gamma(2, scale=0.5)),
+    MODELS["`Paulsen`, return jumps"].replace(volatility=0.3),
+]
 
 
-def answers(question, *arguments):
+def headline(answer):
+    """Return the number that stands for an answer of any type."""
+    if isinstance(answer, rs.Simulation):
+        return answer.ruin.value + answer.ruin.stderr
+    if isinstance(answer, rs.MovingBarrier):
+        return answer(0)
+    return np.ravel(next(iter(vars(answer).values())))[-1] if dataclasses.is_dataclass(answer) else answer
+
+
+@cache
+def _outcome(question, arguments):
     try:
-        assert math.isfinite(question(*arguments))
-    except NotImplementedError as error:
-        assert "; use " in str(error), error
-        return False
-    except ValueError as error:
-        assert "investment" in str(error), error
-        return False
-    return True
+        return headline(question(**dict(arguments)))
+    except NotImplementedError as refusal:
+        return refusal
 
 
-def row_of(name):
-    if name in WITHOUT_STRATEGY:
-        cells = ["yes" * answers(WITHOUT_STRATEGY[name], model) for model in MODELS.values()]
-    else:
-        needs_one = name in ("`expected_dividends`", "with a `horizon`", "with an `absorb_at`", "`verify`")
-        strategies = list(STRATEGIES.items())[needs_one:]
-        cells = [
-            "".join(key for key, s in strategies if answers(WITH_STRATEGY[name], m, s))
-            for m in MODELS.values()
-        ]
-    return f"| {name} | {' | '.join(cell or '-' for cell in cells)} |"
+def outcome(question, arguments):
+    """Return the number or the refusal. Much advice leads to the same call, so it is remembered."""
+    return _outcome(question, frozenset(arguments.items()))
 
 
-@pytest.mark.parametrize("name", [*WITH_STRATEGY, *WITHOUT_STRATEGY])
-def test_the_matrix_in_the_docs_is_true(name):
-    page = PAGE.read_text(encoding="utf-8").splitlines()
-    assert f"| Question | {' | '.join(MODELS)} |" in page
-    assert row_of(name) in page
+def is_answered(question, arguments):
+    """Make a call; if it is refused, follow each piece of advice and demand an answer there."""
+    found = outcome(question, arguments)
+    if not isinstance(found, NotImplementedError):
+        assert not math.isnan(found)
+        return True
+    for advised in follow(found, question, arguments):
+        instead = outcome(*advised)
+        assert not isinstance(instead, NotImplementedError), f"{found}\nled to: {instead}"
+        assert not math.isnan(instead)
+    return False
 
 
-@pytest.mark.parametrize("name", WITHOUT_STRATEGY)
-def test_the_claim_law_does_not_change_the_matrix(name):
-    model = MODELS["`CramerLundberg`"]
-    laws = rs.Constant(1), stats.weibull_min(2)
-    assert {answers(WITHOUT_STRATEGY[name], model.replace(claims=law)) for law in laws} == {
-        answers(WITHOUT_STRATEGY[name], model)
-    }
+def titles(line):
+    return line.title.replace("`", "")
+
+
+def test_the_page_follows_from_the_tables():
+    assert PAGE.read_text(encoding="utf-8") == page(), "run python tests/pairings.py"
+    assert page().count("| Question |") == 2
+
+
+@pytest.mark.parametrize("line", WITH_STRATEGY, ids=titles)
+def test_a_question_with_a_strategy_answers_as_the_page_says(line):
+    for model in MODELS.values():
+        for strategy in line.strategies().values():
+            call = line.arguments | {"model": model, "strategy": strategy}
+            assert is_answered(line.question, call) == line.is_taken(model, strategy), call
+
+
+@pytest.mark.parametrize("line", WITHOUT_STRATEGY, ids=titles)
+def test_a_question_about_a_model_answers_as_the_page_says(line):
+    other_laws = [CLASSICAL.replace(claims=law) for law in (rs.Constant(1), stats.weibull_min(2))]
+    for model in [*MODELS.values(), *other_laws]:
+        if line.question is rs.adjustment_coefficient and model.dynamics.is_invested:
+            with pytest.raises(ValueError, match="investment"):
+                line.question(model)
+        else:
+            assert is_answered(line.question, line.arguments | {"model": model}) == line.is_taken(model)
+    assert {line.is_taken(model) for model in other_laws} == {line.is_taken(CLASSICAL)}
+
+
+@pytest.mark.parametrize("line", WITH_STRATEGY, ids=titles)
+def test_advice_works_for_laws_that_some_rows_rule_out(line):
+    refused = [
+        (model, strategy)
+        for model in AWKWARD_MODELS
+        for strategy in line.strategies().values()
+        if not line.is_taken(model, strategy)
+    ]
+    assert refused
+    for model, strategy in refused:
+        assert not is_answered(line.question, line.arguments | {"model": model, "strategy": strategy})
+
+
+@pytest.mark.parametrize(
+    ("question", "model", "strategy", "arguments", "advice"),
+    [
+        (rs.expected_dividends, CLASSICAL, rs.LinearBarrier(3, 1), {"discount": 0}, "a finite horizon"),
+        (rs.ruin_time_transform, MODELS["`Diffusion`"], STRATEGIES["L"], {"discount": 0}, "discount above 0"),
+        (rs.ruin_probability, CLASSICAL, rs.LinearBarrier(3, -1), {"horizon": 2}, "diffusion_approximation"),
+        (
+            rs.expected_deficit,
+            MODELS["`Paulsen`, interest"],
+            STRATEGIES["P"],
+            {"discount": 0},
+            "simulate with",
+        ),
+        (rs.simulate, MODELS["`Diffusion`"], STRATEGIES["S"], {"paths": 4}, "expected_dividends"),
+        (rs.simulate, AWKWARD_MODELS[0], None, {"paths": 4}, "a finite horizon"),
+    ],
+)
+def test_advice_works_where_nothing_ends_the_problem(question, model, strategy, arguments, advice):
+    call = arguments | {"model": model, "x": 3, "strategy": strategy}
+    assert not is_answered(question, call)
+    assert advice in str(outcome(question, call))
+
+
+@pytest.mark.parametrize(
+    ("question", "arguments"),
+    [
+        (rs.classic.asymptotic_barrier, {"discount": 0.1}),
+        (rs.classic.grid_search, {"discount": 0.1, "step": 0.1}),
+        (rs.classic.trapezoid, {"step": 0.1, "end": 1}),
+        (rs.classic.contraction_bound, {"strategy": STRATEGIES["S"], "depth": 3, "discount": 0.1}),
+        (rs.classic.contraction_bound, {"strategy": STRATEGIES["P"], "depth": 3, "discount": 0.1}),
+    ],
+)
+def test_advice_works_for_the_texts_own_algorithms(question, arguments):
+    models = [*MODELS.values(), CLASSICAL.replace(claims=rs.Constant(1))]
+    assert not all([is_answered(question, arguments | {"model": model}) for model in models])  # noqa: C419
+
+
+def test_the_tests_can_follow_every_change_that_a_refusal_may_advise():
+    assert {change.phrase for change in CHANGES} == EDITS.keys()
