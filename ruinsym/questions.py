@@ -56,7 +56,7 @@ def ruin_probability(
     >>> rs.ruin_probability(model, [0, 5, 10]).round(4)
     array([0.8   , 0.2943, 0.1083])
     >>> round(rs.ruin_probability(model, 5, horizon=10), 3)
-    ?
+    0.144
     """
     return _value(checked_problem(model, RUIN, strategy=strategy, horizon=horizon, absorb_at=absorb_at), x)
 
@@ -191,10 +191,10 @@ def expected_dividends(
     >>> import ruinsym as rs
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
     >>> round(rs.expected_dividends(model, 2, rs.Barrier(5), discount=0.03), 4)
-    ?
+    4.2479
     >>> slope = rs.scale_function(model, 5, discount=0.03, derivative=1)
     >>> round(rs.scale_function(model, 2, discount=0.03) / slope, 4)
-    ?
+    4.2479
     """
     problem = checked_problem(
         model,

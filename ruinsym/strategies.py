@@ -143,7 +143,7 @@ class Bands(BandStrategy):
     >>> import ruinsym as rs
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
     >>> rs.expected_dividends(model, [1, 1.5], rs.Bands([1, 2, 5]), discount=0.1).round(4)
-    ?
+    array([3.6563, 4.1563])
     """
 
     levels: Any

@@ -1,3 +1,6 @@
+import ast
+import importlib.util
+import inspect
 import re
 import subprocess
 import sys
@@ -63,11 +66,80 @@ def test_the_reference_names_the_whole_public_surface():
     assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
 
 
+def public_objects():
+    modules = rs, rs.classic, rs.symbolic, rs.plots, rs.reproduce
+    return {
+        f"{module.__name__}.{name}": getattr(module, name) for module in modules for name in module.__all__
+    }
+
+
+def test_every_public_function_has_a_numpydoc_docstring_with_an_example():
+    lacking = [
+        (name, section)
+        for name, function in public_objects().items()
+        if inspect.isfunction(function)
+        for section in ["Examples"] + ["Parameters"] * bool(inspect.signature(function).parameters)
+        if f"\n{section}\n---" not in inspect.getdoc(function)
+    ]
+    assert lacking == []
+
+
+LAYERS = [
+    "checks",
+    "display",
+    "numerics",
+    "claims",
+    "models strategies payoffs",
+    "building",
+    "problem",
+    "advice",
+    "table",
+    "solvers",
+    "dispatch",
+    "control simulation",
+    "questions capital",
+    "__init__",
+    "symbolic classic plots",
+    "reproduce",
+    "__main__",
+]
+HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer.split()}
+
+
+def imported_parts(source, package):
+    """Return the parts of ruinsym that a module of a package imports, however it spells that."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{origin}.{alias.name}" for alias in node.names]
+    paths = [name.split(".") for name in names]
+    parts = {path[1] if len(path) > 1 else "__init__" for path in paths if path[0] == "ruinsym"}
+    return {part if part in HEIGHT else "__init__" for part in parts}
+
+
+@pytest.mark.parametrize(
+    ("source", "part"),
+    [
+        ("from ruinsym.control.bands import best_bands", "control"),
+        ("from ruinsym import control", "control"),
+        ("import ruinsym.control.bands as bands", "control"),
+        ("from ..control import bands", "control"),
+        ("from .. import control", "control"),
+        ("def late():\n    from ruinsym import control", "control"),
+        ("import ruinsym", "__init__"),
+        ("from ruinsym import optimal_barrier", "__init__"),
+    ],
+)
+def test_every_spelling_of_an_import_is_seen(source, part):
+    assert imported_parts(source, "ruinsym.claims") == {part}
+
+
 def test_imports_run_one_way():
-    layers = "checks display|numerics|claims|models strategies|ruin|"
-    layers += "dividends simulation symbolic|classic plots|reproduce"
-    height = {name: index for index, layer in enumerate(layers.split("|")) for name in layer.split()}
     for path in (ROOT / "ruinsym").rglob("*.py"):
-        if not (own := path.relative_to(ROOT / "ruinsym").parts[0].removesuffix(".py")).startswith("_"):
-            used = set(re.findall(r"from ruinsym\.(\w+)", path.read_text(encoding="utf-8")))
-            assert all(height[name] <= height[own] for name in used), path
+        own = path.relative_to(ROOT / "ruinsym").parts[0].removesuffix(".py")
+        package = ".".join(path.relative_to(ROOT).parent.parts)
+        used = imported_parts(path.read_text(encoding="utf-8"), package) - {own}
+        assert [part for part in used if HEIGHT[part] >= HEIGHT[own]] == [], path

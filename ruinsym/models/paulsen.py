@@ -44,7 +44,7 @@ class Paulsen(Insurer):
     >>> bonds = rs.Paulsen(claims=rs.Exponential(1), intensity=1, premium=1.1, interest=0.1)
     >>> shares = bonds.replace(return_volatility=0.2)
     >>> [round(rs.ruin_probability(model, 5), 4) for model in (bonds, shares)]
-    [?]
+    [0.0941, 0.1656]
     """
 
     volatility: Parameter

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import re
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
@@ -14,10 +15,13 @@ def load(path):
 
 
 @pytest.mark.parametrize("text", texts.TITLES)
-def test_the_stored_notebooks_explain_every_printed_number(text):
+def test_the_stored_notebooks_give_the_scoreboard_of_the_readme(text):
     counts = scoreboard.score(text, map(load, texts.notebooks_of(text)))
     assert texts.notebooks_of(text) and counts["unexplained"] == 0
-    assert counts.total() == len(texts.printed_numbers(text))
+    ((_, *cells),) = scoreboard.rows({text: counts})
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    (stated,) = [line for line in readme.splitlines() if line.startswith(f"| [`{text}`]")]
+    assert stated.endswith(f" | {' | '.join(cells)} |")
 
 
 def one_percent_more(answer):
