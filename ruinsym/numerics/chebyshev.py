@@ -1,26 +1,64 @@
-"""Adaptive sampling of a function on panels of Chebyshev points."""
+"""Polynomial interpolation at Chebyshev points, and adaptive sampling of a function on panels of them."""
 
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ruinsym.checks import Array
 
-DEGREE = 16
-NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
-TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, DEGREE)).T
-TO_SLOPES = 2 * chebyshev.chebvander(2 * NODES - 1, DEGREE - 1) @ chebyshev.chebder(TO_COEFFICIENTS.T)
-WEIGHTS = TO_COEFFICIENTS @ np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
 
-_MAX_PANELS = 20_000
+class Collocation(NamedTuple):
+    """The Chebyshev points of [0, 1], both ends among them, and two matrices for columns of values there.
+
+    Attributes
+    ----------
+    to_coefficients
+        Gives the Chebyshev coefficients of the polynomial through the values.
+    to_slopes
+        Gives the derivative of that polynomial at the nodes.
+    """
+
+    nodes: Array
+    to_coefficients: Array
+    to_slopes: Array
+
+
+@cache
+def collocation(degree: int) -> Collocation:
+    nodes = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+    to_coefficients = np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, degree))
+    to_slopes = 2 * chebyshev.chebvander(2 * nodes - 1, degree - 1) @ chebyshev.chebder(to_coefficients)
+    return Collocation(nodes, to_coefficients, to_slopes)
+
+
+DEGREE = 16
+"""Of the polynomial on each panel."""
+NODES = collocation(DEGREE).nodes
+TO_SLOPES = collocation(DEGREE).to_slopes
+TO_COEFFICIENTS = collocation(DEGREE).to_coefficients.T
+"""Transposed, for ``values @ TO_COEFFICIENTS`` with a row of values for each panel."""
+WEIGHTS = TO_COEFFICIENTS @ np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
+"""Of the Clenshaw-Curtis rule, which integrates the interpolating polynomial over [0, 1]."""
+
+_MOST_PANELS = 20_000
+"""Ends the halving for a noisy function, which is rough on every panel however small."""
+_NUDGE = 4e-16
+"""About two units in the last place, so that a share this small still moves a float."""
+_NODE_ERROR = 1e-15
+"""The relative error of a node, from its rounding and the nudge."""
+_UNDERFLOW = 1e-305
+"""Differences below this are about to lose their digits as subnormal numbers."""
 
 
 def nodes_on(left: Array, right: Array) -> Array:
     """Return a row of nodes for each panel, with the ends moved inside to see one side of a jump."""
     points = left[:, None] + (right - left)[:, None] * NODES
-    points[:, 0] += np.maximum(np.abs(left) * 4e-16, (right - left) * 1e-17)
-    points[:, -1] -= np.abs(right) * 4e-16
+    # No share of itself moves an end at 0, so that one moves by a share of the width.
+    points[:, 0] += np.maximum(np.abs(left) * _NUDGE, (right - left) * 1e-17)
+    points[:, -1] -= np.abs(right) * _NUDGE
     return points
 
 
@@ -29,9 +67,9 @@ def roughness(values: Array) -> Array:
     return np.abs(values @ TO_COEFFICIENTS[:, -2:]).max(axis=-1)
 
 
-def rounding(left: Array, right: Array, values: Array) -> Array:
+def _rounding_noise(left: Array, right: Array, values: Array) -> Array:
     """Return the noise that the rounding of the nodes alone puts into the values of each panel."""
-    return 1e-15 * right / (right - left) * np.ptp(values, axis=-1) + 1e-305
+    return _NODE_ERROR * right / (right - left) * np.ptp(values, axis=-1) + _UNDERFLOW
 
 
 def refine(
@@ -48,12 +86,14 @@ def refine(
     while len(left):
         points = nodes_on(left, right)
         values = function(points.ravel()).reshape(points.shape)
-        split = roughness(values) > allowed(left, right, values) + rounding(left, right, values)
-        split &= sum(part.size for part in kept_edges) + len(left) < _MAX_PANELS
+        split = roughness(values) > allowed(left, right, values) + _rounding_noise(left, right, values)
+        if sum(map(len, kept_edges)) + len(left) >= _MOST_PANELS:
+            split[:] = False
         kept_edges.append(left[~split])
         kept_values.append(values[~split])
         middle = (left[split] + right[split]) / 2
-        left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
+        left = np.concatenate([left[split], middle])
+        right = np.concatenate([middle, right[split]])
     starts = np.concatenate(kept_edges)
     order = np.argsort(starts)
     return np.append(starts[order], edges[-1]), np.concatenate(kept_values)[order]
@@ -69,7 +109,8 @@ def quadrature_rule(
         nonlocal size
         # The median keeps a singular end point from inflating the size of the integral.
         size = max(size, float((right - left) @ np.median(np.abs(values), axis=1)))
-        return np.maximum(precision / 10 * size / (right - left), precision * np.abs(values).max(axis=1))
+        negligible_in_total = precision / 10 * size / (right - left)
+        return np.maximum(negligible_in_total, precision * np.abs(values).max(axis=1))
 
     edges, values = refine(function, edges, allowed)
     widths = np.diff(edges)

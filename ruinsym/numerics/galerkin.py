@@ -1,24 +1,30 @@
-"""Operators on functions that are a Legendre series on each panel and may jump between panels.
+"""The discontinuous Galerkin method, for functions that are a Legendre series on each panel.
 
-Each operator is an array indexed by (panel, order) of the result and (panel, order) of the argument. It
-gives the projection of the exact result, so its leading orders are the same operator for a lower degree.
+Such a function may jump between panels, and is 0 beyond the last. It is stored as a row of coefficients
+for each panel. An operator gives the projection of its exact result on these functions. A dense operator
+is an array indexed by (panel, order) of the result and (panel, order) of the argument, whose leading
+orders are the same operator for a lower degree. Convolutions are in `galerkin_convolution`.
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from ruinsym.checks import Array
-from ruinsym.numerics.piecewise import Piecewise, gauss_rule, subintervals
+from ruinsym.numerics.piecewise import gauss_rule
 
 ORDERS = 9
-_AT_LEFT = (-1.0) ** np.arange(ORDERS)
-_NORMS = 2.0 * np.arange(ORDERS) + 1
-_NODES, _WEIGHTS = gauss_rule(ORDERS)
-_SLOPES = np.vstack([2 * legendre.legder(np.eye(ORDERS)), np.zeros(ORDERS)])
-_LAGS = 2 * ORDERS - 1
+"""The number of coefficients on a panel, so the degree is 8."""
+AT_LEFT = (-1.0) ** np.arange(ORDERS)
+"""The Legendre polynomials at a panel's left end. At its right end all of them are 1."""
+INVERSE_NORMS = 2.0 * np.arange(ORDERS) + 1
+"""1 over the integral of each squared polynomial on [0, 1]. It turns moments into coefficients."""
+TO_SLOPES = np.vstack([2 * legendre.legder(np.eye(ORDERS)), np.zeros(ORDERS)])
+"""From the coefficients of a polynomial on [0, 1] to those of its derivative."""
+NODES, WEIGHTS = gauss_rule(ORDERS)
+"""This rule is exact for the product of two of the polynomials."""
 
 
 def basis(share: Array, orders: int = ORDERS) -> Array:
@@ -27,15 +33,17 @@ def basis(share: Array, orders: int = ORDERS) -> Array:
 
 
 def _locate(edges: Array, x: Array, orders: int) -> tuple[Array, Array]:
+    """Return the panel of each point, and that panel's polynomials there."""
     inside = np.minimum(x, edges[-1])
     panel = np.minimum(edges.searchsorted(inside, side="right"), len(edges) - 1) - 1
-    return panel, basis((inside - edges[panel]) / np.diff(edges)[panel], orders) * (x < edges[-1])[:, None]
+    polynomials = basis((inside - edges[panel]) / np.diff(edges)[panel], orders)
+    polynomials[x >= edges[-1]] = 0
+    return panel, polynomials
 
 
-def evaluate(edges: Array, series: Array, x: Array) -> Array:
-    """Evaluate the function with a row of coefficients for each panel; it is 0 beyond the last edge."""
-    panel, polynomials = _locate(edges, x, series.shape[1])
-    return (polynomials * series[panel]).sum(axis=1)
+def evaluate(edges: Array, coefficients: Array, x: Array) -> Array:
+    panel, polynomials = _locate(edges, x, coefficients.shape[1])
+    return (polynomials * coefficients[panel]).sum(axis=1)
 
 
 def weighted_evaluation(edges: Array, x: Array, weights: Array) -> Array:
@@ -46,159 +54,82 @@ def weighted_evaluation(edges: Array, x: Array, weights: Array) -> Array:
     return functional
 
 
-def moments(kernel: Piecewise, start: Array, width: Array, orders: int) -> Array:
-    """Integrate the kernel against the Legendre polynomials of each interval."""
-    nodes, weights = gauss_rule(orders // 2 + 9)
-    first = kernel.edges.searchsorted(start, side="right")
-    pieces = np.maximum(kernel.edges.searchsorted(start + width) - first, 0) + 1
-    rows = np.repeat(np.arange(len(start)), pieces)
-    openings = np.cumsum(pieces) - pieces
-    panel = first[rows] + np.arange(len(rows)) - openings[rows]
-    bounds = np.concatenate([[-np.inf], kernel.edges, [np.inf]])
-    low, high = (np.clip(bounds[panel + side] - start[rows], 0, width[rows]) for side in (0, 1))
-    low[openings], high[openings + pieces - 1] = 0, width
-    offsets = low[:, None] + (high - low)[:, None] * nodes
-    values = kernel.on_panels(start[rows, None] + offsets, bounds[panel]) * (high - low)[:, None] * weights
-    shares, cut = values @ basis(nodes, orders), np.flatnonzero((pieces[rows] > 1) & values.any(axis=1))
-    shares[cut] = np.einsum("pn,pnk->pk", values[cut], basis(offsets[cut] / width[rows[cut], None], orders))
-    return np.add.reduceat(shares, openings)
-
-
-def projection(kernel: Piecewise, edges: Array) -> Array:
-    return moments(kernel, edges[:-1], np.diff(edges), ORDERS) * _NORMS / np.diff(edges)[:, None]
-
-
-@cache
-def _to_lag_weights() -> Array:
-    nodes, weights = gauss_rule(_LAGS)
-    return (basis(nodes, _LAGS) * weights[:, None] * (2 * np.arange(_LAGS) + 1)).T
-
-
-def _overlaps(edges: Array, panel: int, earlier: np.ndarray) -> tuple[np.ndarray, Array, Array, Array, Array]:
-    """Two panels overlap in a polynomial of the lag, in up to three pieces.
-
-    Returns for each piece the other panel, the least lag and the range of lags; and for each of its lags the
-    two bases at a quadrature rule across the overlap, the first with the weights.
-    """
-    left, width, others = edges[panel], edges[panel + 1] - edges[panel], np.diff(edges)[earlier]
-    corners = np.column_stack([np.minimum(others, width), np.maximum(others, width)])
-    pair, start, length = subintervals(corners, 0 * others, np.where(earlier == panel, 0, others) + width)
-    own, other = (earlier[pair] == panel)[:, None], others[pair, None]
-    gap = np.where(own[:, 0], 0, left - edges[earlier + 1][pair])
-    # This is the lag less the gap. The points lie `ahead` of this panel's start and `behind` the other's end.
-    extra = start[:, None] + length[:, None] * gauss_rule(_LAGS)[0]
-    low = np.where(own, extra, np.maximum(extra - other, 0))
-    span = np.where(
-        own, width - extra, np.minimum(np.minimum(extra, other + width - extra), np.minimum(other, width))
-    )
-    nearest = np.where(own, extra, np.maximum(extra - width, 0))
-    ahead, behind = (
-        low[..., None] + span[..., None] * _NODES,
-        nearest[..., None] + span[..., None] * (1 - _NODES),
-    )
-    tests = basis(ahead / width) * ((span / other)[..., None] * _WEIGHTS)[..., None]
-    return earlier[pair], gap + start, length, tests, basis(1 - behind / other[..., None])
-
-
-def convolved_increments(kernel: Piecewise, edges: Array) -> Array:
-    """Return the operator from f to the integral of kernel(x - y) df(y) over y <= x, with f = 0 below 0.
-
-    The lag x - y is the variable of integration, so a kernel far narrower than a panel keeps its accuracy.
-    """
-    widths, count = np.diff(edges), len(edges) - 1
-    operator = np.zeros((count, ORDERS, count, ORDERS))
-    for panel, (left, width) in enumerate(zip(edges[:-1], widths, strict=True)):
-        earlier = np.flatnonzero(left - edges[1 : panel + 2] < kernel.end)
-        at_jumps = moments(kernel, left - edges[earlier], np.full(len(earlier), width), ORDERS)
-        operator[panel][:, earlier] += at_jumps.T[:, :, None] * _AT_LEFT
-        operator[panel][:, earlier[earlier > 0] - 1] -= at_jumps.T[:, earlier > 0, None]
-        others, least, length, tests, trials = _overlaps(edges, panel, earlier)
-        tests *= (moments(kernel, least, length, _LAGS) @ _to_lag_weights())[..., None, None]
-        blocks = tests.reshape(len(others), -1, ORDERS).mT @ trials.reshape(len(others), -1, ORDERS) @ _SLOPES
-        np.add.at(operator[panel].transpose(1, 0, 2), others, blocks)
-        operator[panel] *= (_NORMS / width)[:, None, None]
-    return operator
-
-
-class Stretched:
-    """`convolved_increments` on fixed shares of an interval [0, length], for many lengths.
-
-    All that depends on the panels is computed once. One more unknown, the last, is the value at the end.
-    """
-
-    def __init__(self, edges: Array) -> None:
-        self._edges, self._widths, count = edges, np.diff(edges), len(edges) - 1
-        parts = [_overlaps(edges, panel, np.arange(panel + 1)) for panel in range(count)]
-        self._panels = np.repeat(np.arange(count), [len(part[0]) for part in parts])
-        self._others, least, length = (np.concatenate([part[k] for part in parts]) for k in range(3))
-        blocks = np.concatenate([tests.mT @ trials @ _SLOPES for *_, tests, trials in parts])
-        self._blocks = _to_lag_weights() @ blocks.reshape(len(blocks), _LAGS, -1)
-        self._firsts = np.flatnonzero(np.diff(self._panels * count + self._others, prepend=-1))
-        self._rows, self._columns = np.tril_indices(count)
-        self._starts = np.concatenate([least, edges[self._rows] - edges[self._columns], 1 - edges[1:]])
-        self._lengths = np.concatenate([length, self._widths[self._rows], self._widths])
-
-    def __call__(self, kernel: Piecewise, length: float) -> tuple[Array, Array]:
-        """Return the matrix, and the kernel itself in the same basis."""
-        count, pieces = len(self._widths), len(self._blocks)
-        all_moments = moments(kernel, length * self._starts, length * self._lengths, _LAGS) / length
-        of_slopes, of_jumps, of_end = np.split(all_moments, [pieces, pieces + len(self._rows)])
-        operator = np.zeros((count, count, ORDERS, ORDERS))
-        summed = np.add.reduceat((of_slopes[:, None] @ self._blocks)[:, 0], self._firsts)
-        operator[self._rows, self._columns] = (
-            summed.reshape(-1, ORDERS, ORDERS) + of_jumps[:, :ORDERS, None] * _AT_LEFT
-        )
-        later = self._columns > 0
-        operator[self._rows[later], self._columns[later] - 1] -= of_jumps[later, :ORDERS, None]
-        scaling = (_NORMS / self._widths[:, None]).ravel()
-
-        at_edges = kernel(length * (1 - self._edges))
-        last = (of_end[:, :ORDERS] * _AT_LEFT) @ _SLOPES / self._widths[:, None]
-        last += at_edges[:-1, None] * _AT_LEFT - at_edges[1:, None]
-        matrix = np.zeros((count * ORDERS + 1,) * 2)
-        matrix[:-1, :-1] = operator.transpose(0, 2, 1, 3).reshape(count * ORDERS, -1) * scaling[:, None]
-        matrix[-1] = np.append(last, at_edges[-1])
-        return matrix, np.append(of_jumps[~later, :ORDERS].ravel() * scaling, at_edges[0])
-
-
-def transport(edges: Array) -> tuple[Array, Array]:
-    """Return the matrices of f' and of x f', with each edge's value from the right; see `Stretched`."""
-    widths, count = np.diff(edges), len(edges) - 1
-    values = basis(_NODES)
-    weighted, slopes = values.T * _WEIGHTS, values @ _SLOPES
-    matrices = np.zeros((2, count * ORDERS + ORDERS, count * ORDERS + ORDERS))
-    for panel, width in enumerate(widths):
-        own, following = (
-            slice(panel * ORDERS, (panel + 1) * ORDERS),
-            slice((panel + 1) * ORDERS, (panel + 2) * ORDERS),
-        )
-        for power, matrix in enumerate(matrices):
-            at_end = edges[panel + 1] ** power
-            matrix[own, own] = (weighted * (edges[panel] + width * _NODES) ** power) @ slopes - at_end
-            matrix[own, following] = at_end * _AT_LEFT
-            matrix[own] *= (_NORMS / width)[:, None]
-    size = count * ORDERS + 1
-    return matrices[0, :size, :size], matrices[1, :size, :size]
-
-
 def project(function: Callable[[Array], Array], edges: Array) -> Array:
-    """Return a row of coefficients for each panel."""
-    points = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
-    return (function(points.ravel()).reshape(points.shape) * _WEIGHTS) @ basis(_NODES) * _NORMS
+    """Return the coefficients of a function that is smooth on each panel."""
+    points = edges[:-1, None] + np.diff(edges)[:, None] * NODES
+    values = function(points.ravel()).reshape(points.shape)
+    return (values * WEIGHTS) @ basis(NODES) * INVERSE_NORMS
+
+
+class LocalOperators:
+    """Derivatives and the product with x, as sparse matrices for the flattened coefficients.
+
+    A derivative has a point mass at each jump. The derivative *from the right* gives it to the panel left of
+    the jump, which so takes its boundary value from the right. That is the upwind choice for a backward
+    equation whose process moves up. The derivative *from the left* gives it to the other panel.
+    """
+
+    def __init__(self, edges: Array, orders: int = ORDERS) -> None:
+        self._edges = edges
+        self._widths = np.diff(edges)
+        self._orders = orders
+        self._at_left = AT_LEFT[:orders]
+        self._at_right = np.ones(orders)
+        self._to_coefficients = sparse.diags(np.outer(1 / self._widths, INVERSE_NORMS[:orders]).ravel())
+        slope_moments = (TO_SLOPES / INVERSE_NORMS[:, None])[:orders, :orders]
+        self._within_panels = self._from_moments(slope_moments)
+        value_of_next = self._from_moments(np.outer(self._at_right, self._at_left), neighbour=1)
+        self._jump_at_right = value_of_next - self._from_moments(np.outer(self._at_right, self._at_right))
+
+    def _from_moments(self, block: Array, neighbour: int = 0) -> sparse.spmatrix:
+        """Return the operator whose moments on a panel are a block times the coefficients of a neighbour."""
+        return self._to_coefficients @ sparse.kron(sparse.eye(len(self._widths), k=neighbour), block)
+
+    def derivative_from_right(self) -> sparse.spmatrix:
+        return self._within_panels + self._jump_at_right
+
+    def derivative_from_left(self) -> sparse.spmatrix:
+        """Return the derivative of a function that is 0 below the first edge, and so jumps there too."""
+        own_value = self._from_moments(np.outer(self._at_left, self._at_left))
+        value_of_previous = self._from_moments(np.outer(self._at_left, self._at_right), neighbour=-1)
+        return self._within_panels + own_value - value_of_previous
+
+    def x_times_derivative_from_right(self) -> sparse.spmatrix:
+        """Return x f', projected once. The product of the two matrices would project f' first."""
+        right_edges = sparse.diags(np.repeat(self._edges[1:], self._orders))
+        return self.times_x() @ self._within_panels + right_edges @ self._jump_at_right
+
+    def times_x(self) -> sparse.spmatrix:
+        # On [-1, 1], Bonnet's recursion says (2k + 1) x P(k) = (k + 1) P(k + 1) + k P(k - 1).
+        k = np.arange(1, self._orders)
+        recursion = np.diag(k / (2 * k - 1), -1) + np.diag(k / (2 * k + 1), 1)
+        middles = sparse.diags(np.repeat(self._edges[:-1] + self._widths / 2, self._orders))
+        return middles + sparse.kron(sparse.diags(self._widths / 2), recursion)
+
+    def first_edge(self) -> tuple[Array, sparse.spmatrix]:
+        """Return a unit point mass at the first edge, and the operator from f to f there times that mass."""
+        value = np.zeros(len(self._widths) * self._orders)
+        value[: self._orders] = self._at_left
+        row = sparse.csr_matrix(value)
+        return self._to_coefficients @ value, self._to_coefficients @ row.T @ row
 
 
 def mean_dilation(factors: Array, weights: Array, edges: Array) -> Array:
     """Return the operator from f to the weighted sum of f(factor * x)."""
-    widths, count = np.diff(edges), len(edges) - 1
+    widths = np.diff(edges)
+    count = len(widths)
     operator = np.zeros((count, count, ORDERS, ORDERS))
     for factor, weight in zip(factors, weights, strict=True):
+        # Between two cuts x stays in one panel, `here`, and factor * x in one, `there`.
         cuts = np.union1d(edges, edges / factor)
         cuts = cuts[cuts <= edges[-1] / max(factor, 1)]
-        lengths, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
-        here, there = (np.minimum(edges.searchsorted(x) - 1, count - 1) for x in (middles, middles * factor))
-        points = cuts[:-1, None] + lengths[:, None] * _NODES
+        lengths = np.diff(cuts)
+        middles = (cuts[:-1] + cuts[1:]) / 2
+        here = np.minimum(edges.searchsorted(middles) - 1, count - 1)
+        there = np.minimum(edges.searchsorted(middles * factor) - 1, count - 1)
+        points = cuts[:-1, None] + lengths[:, None] * NODES
         tests = basis((points - edges[here, None]) / widths[here, None])
-        tests *= ((weight * lengths / widths[here])[:, None] * _WEIGHTS)[..., None] * _NORMS
+        tests *= ((weight * lengths / widths[here])[:, None] * WEIGHTS)[..., None] * INVERSE_NORMS
         trials = basis((points * factor - edges[there, None]) / widths[there, None])
         np.add.at(operator, (here, there), tests.mT @ trials)
     return operator.transpose(0, 2, 1, 3)

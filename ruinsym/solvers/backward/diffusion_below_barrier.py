@@ -1,27 +1,67 @@
-"""A diffusion between ruin and a moving barrier, by its backward equation.
+"""A diffusion between ruin and a moving barrier b(t), by its backward equation.
 
-The capital as a share of the barrier lives on a fixed interval, where Chebyshev collocation applies piece
-by piece. Time runs back from the horizon by the three-stage Radau method. The barrier's speed is that of
-the same collocation polynomial, so the user's function need not be differentiated.
+With the drift μ, the volatility σ and the discount δ, the value V(x, t) of the capital x at the time t solves
+
+    V_t + μ V_x + σ² / 2 V_xx - δ V = 0    for 0 < x < b(t).
+
+===============  ========================  =======
+                 dividends                 ruin
+===============  ========================  =======
+at 0             V = 0                     V = 1
+on the barrier   V_x = 1                   V_x = 0
+at the horizon   V = x if liquidated or 0  V = 0
+===============  ========================  =======
+
+The share z = x / b(t) lives on [0, 1] at all times. With the time τ = -t running back, u(z, τ) = V(z b, t)
+solves
+
+    u_τ = σ² / (2 b²) u_zz + μ / b u_z + b_τ / b z u_z - δ u.
+
+This is collocated at Chebyshev points on panels of z, and advanced by Radau steps. The speed b_τ is that of
+the step's own collocation polynomial, so the user's function need not be differentiated. Panels and steps
+are refined until two solutions agree.
+
+References
+----------
+The diffusion thesis, chapter 6, estimates such dividends by simulation.
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dgbsv
 
 from ruinsym.checks import Array, warn_if_inaccurate
-from ruinsym.models import Dynamics
 from ruinsym.numerics.chebyshev import refine, roughness
 from ruinsym.numerics.piecewise import distinct
-from ruinsym.numerics.spectral_elements import Elements, elements
+from ruinsym.numerics.refinement import Approximation, refine_until_agreement, relative_change
+from ruinsym.numerics.spectral_elements import Elements
 from ruinsym.numerics.time_stepping import RADAU_RATES, RADAU_STAGES
 from ruinsym.problem import Problem
+from ruinsym.solvers.backward import PROMISED
 
-_AIM, _PROMISED, _MOST_WORK, _FINEST = 5e-5, 1e-4, 2e6, 8
-_INSIDE = 1e-13
+_AIM = PROMISED / 2
+"""For the error in space and that in time, so that their sum keeps the promise."""
+_SMALLEST = 1e-5
+"""Smaller probabilities, or dividends as a share of the barrier, keep an absolute accuracy only."""
+_MOST_WORK = 2e6
+"""Nodes times steps, over all solutions. The matrices are banded, so the time is in proportion to it."""
+_FINEST_LEVEL = 8
+"""In space, where it has 256 equal panels."""
+_E_FOLDS = 30
+"""What is discounted by exp(-30), about 1e-13, is left out."""
+_OUT_OF_REACH = 7.5
+"""A path climbs so many standard deviations with a probability below 1e-13."""
+_LEAST_HEIGHT = 1e-12
+"""As a share of the greatest. A barrier at 0 is held here, since the equation divides by its height."""
+_JUMP = 1e-4
+"""A relative change of the barrier counts as a jump, if it is this large and sampling cannot resolve it."""
+_GAP = 1e-7
+"""A larger relative change of the barrier between two steps calls for interpolation to the new nodes."""
+_NUDGE = 1e-13
+"""By this share of the horizon a step looks inside its ends, to see its own side of a jump."""
+_STAGES = len(RADAU_STAGES)
 
 
 def has_an_end(problem: Problem) -> bool:
@@ -30,165 +70,199 @@ def has_an_end(problem: Problem) -> bool:
 
 
 def solve(problem: Problem, capital: Array) -> Array:
-    dynamics, heights, discount = problem.dynamics, problem.strategy.heights, problem.discount
-    end = min(problem.horizon, 30 / discount) if discount else problem.horizon
-    if not problem.payoff.is_dividends:
-        values = (
-            under_moving_barrier(dynamics, capital, heights, discount, end, is_ruin=True)
-            if end
-            else 0 * capital
-        )
-        # A continuous path is ruined at 0 exactly, so there is no deficit.
-        return problem.payoff.at_ruin(np.zeros(1)) * np.where(capital > 0, values, 1)
-    kept = np.minimum(capital, heights(np.zeros(1)))
-    if not end:
-        return capital if problem.liquidate else capital - kept
-    return (
-        capital
-        - kept
-        + under_moving_barrier(dynamics, kept, heights, discount, end, liquidate=problem.liquidate)
-    )
+    kept = np.minimum(capital, problem.strategy.heights(np.zeros(1)))
+    if problem.payoff.is_dividends:
+        return capital - kept + _initial_values(problem, kept).clip(0)
+    # A continuous path is ruined at 0 exactly, so every penalty is that of no deficit.
+    return problem.payoff.at_ruin(np.zeros(1)) * _initial_values(problem, kept).clip(0, 1)
 
 
-def under_moving_barrier(
-    dynamics: Dynamics,
-    capital: Array,
-    heights: Callable[[Array], Array],
-    discount: float,
-    horizon: float,
-    *,
-    is_ruin: bool = False,
-    liquidate: bool = False,
-) -> Array:
-    """Return the dividends, or the present value of 1 paid at ruin before the horizon."""
-    start = float(heights(np.zeros(1))[0])
-    strip = _Strip(dynamics, heights, discount, horizon, min(capital.max(), start), is_ruin, liquidate)
+def _initial_values(problem: Problem, capital: Array) -> Array:
+    """Return the dividends or the value of ruin, for capital up to the barrier's start."""
+    scheme = _Scheme(problem, capital)
 
-    def change(old: Array, new: Array) -> float:
-        return float(np.max(np.abs(new - old) / np.maximum(np.abs(new), strip.floor)))
-
-    index, density = 1, 2
-    values, tail = strip.solve(capital, index, density)
-    in_space = in_time = change(strip.solve(capital, 0, 1)[0], values)
-    while max(in_space, in_time) > _AIM and strip.work < _MOST_WORK:
+    def choose(latest: Approximation) -> str | None:
         # The last coefficients hint at which of the two is lacking.
-        is_rough = tail > _AIM / 100 * max(np.abs(values).min(), strip.floor)
-        if adds_degree := in_space > _AIM and (is_rough or in_time <= _AIM):
-            if (index := index + 1) > _FINEST:
-                break
+        is_rough = scheme.last_coefficients > _AIM / 100 * max(np.abs(latest.values).min(), scheme.floor)
+        if scheme.work >= _MOST_WORK:
+            return None
+        if latest.errors["space"] > _AIM and (is_rough or latest.errors["time"] <= _AIM):
+            return "space" if latest.levels["space"] < _FINEST_LEVEL else None
+        return "time"
+
+    # The first comparison refines both at once, which is enough for most problems.
+    coarsest = scheme.solve(space=0, time=0)
+    values = scheme.solve(space=1, time=1)
+    error = relative_change(coarsest, values, scheme.floor)
+    first = Approximation(values, {"space": 1, "time": 1}, {"space": error, "time": error})
+    best = refine_until_agreement(scheme.solve, first, choose, aim=_AIM, floor=scheme.floor)
+    warn_if_inaccurate(best.error, "the value has too much detail below the barrier", PROMISED)
+    return best.values
+
+
+class _SampledBarrier:
+    """The barrier up to an end, cut off where no path gets, and sampled to find where it is rough.
+
+    Attributes
+    ----------
+    top
+        About its greatest height.
+    """
+
+    def __init__(self, problem: Problem, greatest_capital: float) -> None:
+        self._unclipped = problem.strategy.heights
+        end = min(problem.horizon, _E_FOLDS / problem.discount) if problem.discount else problem.horizon
+        self._end = end
+        deviation = math.sqrt(problem.dynamics.variance * end)
+        self._reach = greatest_capital + max(problem.dynamics.drift, 0) * end + _OUT_OF_REACH * deviation
+        highest = float(self._unclipped(np.linspace(0, end, 65)).max())
+        self.top = min(self._reach, highest) if highest else self._reach
+
+        def allowed(left: Array, right: Array, heights: Array) -> Array:
+            # A hundredth of the promise. A short panel matters less, which ends the halving at a jump.
+            return (1e-6 + 1e-8 * end / (right - left)) * heights.max(axis=1)
+
+        self._edges, heights = refine(self._heights, np.linspace(0, end, 5), allowed)
+        self._holds_jump = roughness(heights) > _JUMP * heights.max(axis=1)
+        starts_with_jump = np.append(False, np.abs(heights[1:, 0] / heights[:-1, -1] - 1) > _JUMP)
+        self._jumps = self._edges[:-1][self._holds_jump | starts_with_jump]
+
+    def _heights(self, times: Array) -> Array:
+        return np.clip(self._unclipped(times), _LEAST_HEIGHT * self.top, self._reach)
+
+    def steps(self, level: int) -> tuple[float, Array, Array]:
+        """Return the height at the end, and from there back the length and a row of heights for each step.
+
+        The row has the height where the step begins, and those at its stages.
+        """
+        ends, holds_jump = self._ends_of_steps(level)
+        lengths = -np.diff(ends)
+        times = ends[:-1, None] - lengths[:, None] * np.append(0, RADAU_STAGES)
+        times[:, 0] -= _NUDGE * self._end
+        times[:, -1] += _NUDGE * self._end
+        sampled = self._heights(np.append(self._end, times))
+        heights = sampled[1:].reshape(times.shape)
+        # A jump within a step is moved to where the step begins.
+        heights[holds_jump] = heights[holds_jump, -1:]
+        return sampled[0], lengths, heights
+
+    def _ends_of_steps(self, level: int) -> tuple[Array, np.ndarray]:
+        """Return the ends of the steps from the last back, and which steps hold a jump of the barrier."""
+        # The value is rough at the end and at each jump, so steps grow fourfold back from there.
+        graded = np.subtract.outer(np.append(self._jumps, self._end), self._end * 4.0 ** -np.arange(1, 8))
+        edges = distinct(np.append(self._edges, graded[graded > 0]))
+        widths = np.diff(edges)
+        holds_jump = self._holds_jump[self._edges.searchsorted(edges[:-1] + widths / 2) - 1]
+        # A short interval gets fewer steps than a long one, but more than in proportion.
+        counts = np.ceil(2 ** (level + 1) * (widths / self._end) ** 0.4).astype(int)
+        counts[holds_jump] = 1
+        ends = np.append(0, np.cumsum(np.repeat(widths / counts, counts)))
+        ends[np.cumsum(counts)] = edges[1:]
+        return ends[::-1], np.repeat(holds_jump, counts)[::-1]
+
+
+class _Scheme:
+    """Solves one problem at any levels of refinement.
+
+    Attributes
+    ----------
+    floor
+        The size below which a value keeps an absolute accuracy only.
+    work
+        Nodes times steps, so far.
+    last_coefficients
+        The size of the last Chebyshev coefficients of the latest solution.
+    """
+
+    def __init__(self, problem: Problem, capital: Array) -> None:
+        self._problem = problem
+        self._capital = capital
+        self._barrier = _SampledBarrier(problem, capital.max())
+        if problem.payoff.is_dividends:
+            self._value_at_zero, self._slope_at_barrier = 0.0, 1.0
+            self.floor = _SMALLEST * self._barrier.top
         else:
-            density *= 2
-        earlier, (values, tail) = values, strip.solve(capital, index, density)
-        in_space, in_time = (
-            (change(earlier, values), in_time) if adds_degree else (in_space, change(earlier, values))
-        )
-    warn_if_inaccurate(max(in_space, in_time), "the value has too much detail below the barrier", _PROMISED)
-    return values.clip(0, 1 if is_ruin else None)
+            self._value_at_zero, self._slope_at_barrier = 1.0, 0.0
+            self.floor = _SMALLEST
+        self.work = 0
+        self.last_coefficients = math.inf
+
+    def solve(self, space: int, time: int) -> Array:
+        """Return the values at time 0."""
+        mesh, fixed_band = _mesh_and_band(*self._degree_and_edges(space))
+        height, lengths, heights = self._barrier.steps(time)
+        factors = self._factors(lengths, heights)
+        operators = mesh.operators.transpose(2, 0, 1)
+        weights_of_start = np.outer(mesh.is_inner, RADAU_RATES.sum(axis=1))
+        width = _STAGES * mesh.degree
+
+        values = self._terminal_values(mesh, height)
+        for step, first_height in enumerate(heights[:, 0]):
+            if abs(first_height / height - 1) > _GAP:
+                values = self._evaluate(mesh, values, height, first_height * mesh.nodes)
+            # The unknowns are the values at the stages: RADAU_RATES @ (stages - start) = length * u_τ.
+            band = fixed_band.copy()
+            band[:, :, width::_STAGES] -= factors[step] @ operators
+            band[:, :, 2 * width] += self._problem.discount * lengths[step] * mesh.is_inner[:, None]
+            known = values[:, None] * weights_of_start
+            known[0] = self._value_at_zero
+            known[-1] = self._slope_at_barrier * heights[step, 1:]
+            _, _, stages, _ = dgbsv(
+                width, width, band.reshape(known.size, -1).T, known.ravel(), overwrite_ab=True
+            )
+            values = stages[_STAGES - 1 :: _STAGES]
+            height = heights[step, -1]
+
+        self.work += len(lengths) * len(mesh.nodes)
+        self.last_coefficients = float(np.abs(mesh.coefficients(values)[:, -2:]).max())
+        inside = self._evaluate(mesh, values, height, self._capital)
+        return np.where(self._capital > 0, inside, self._value_at_zero)
+
+    def _degree_and_edges(self, level: int) -> tuple[int, tuple[float, ...]]:
+        """Return one panel at the first two levels, and then ever more, of a lower degree."""
+        if level < 2:
+            return 16 + 8 * level, (0, 1)
+        count = 2**level
+        # Panels shrink threefold towards 0, down to the boundary layer of the width σ² / |μ|.
+        dynamics = self._problem.dynamics
+        layers_per_panel = max(abs(dynamics.drift) * self._barrier.top / dynamics.variance / count, 1)
+        near_zero = 3.0 ** -np.arange(1, math.ceil(math.log(layers_per_panel, 3)) + 1) / count
+        near_barrier = 1 - 0.25 / count
+        return 12, tuple(np.union1d(np.linspace(0, 1, count + 1), [*near_zero, near_barrier]))
+
+    def _factors(self, lengths: Array, heights: Array) -> Array:
+        """Return the factors of u_zz, u_z and z u_z, times the step's length, by step and stage."""
+        dynamics = self._problem.dynamics
+        stages = heights[:, 1:]
+        length_by_height = lengths[:, None] / stages
+        length_times_speed = (stages - heights[:, :1]) @ RADAU_RATES.T
+        diffusion = dynamics.variance / 2 * length_by_height / stages
+        return np.stack([diffusion, dynamics.drift * length_by_height, length_times_speed / stages], axis=-1)
+
+    def _terminal_values(self, mesh: Elements, height: float) -> Array:
+        if self._problem.payoff.is_dividends:
+            return height * mesh.nodes if self._problem.liquidate else np.zeros_like(mesh.nodes)
+        # A barrier that ends at 0 ruins whoever is left.
+        ends_at_zero = height < 10 * _LEAST_HEIGHT * self._barrier.top
+        return np.ones_like(mesh.nodes) if ends_at_zero else np.zeros_like(mesh.nodes)
+
+    def _evaluate(self, mesh: Elements, values: Array, height: float, capital: Array) -> Array:
+        """Interpolate below the barrier's height. Capital above it is paid out at once."""
+        inside = mesh.evaluate(values, np.minimum(capital / height, 1))
+        return inside + self._slope_at_barrier * np.maximum(capital - height, 0)
 
 
 @lru_cache(maxsize=16)
-def _frame(mesh: Elements) -> Array:
-    """Return the part of a step's matrix that never changes. A node's stages adjoin, so it is banded."""
-    width = 3 * mesh.degree
-    frame = np.zeros((len(mesh.nodes), 3, 3 * width + 1))
-    frame[:, :, width::3] = mesh.conditions.T[:, None]
-    for row, column in np.ndindex(3, 3):
-        frame[:, column, 2 * width + row - column] += RADAU_RATES[row, column] * mesh.is_inner
-    return frame
+def _mesh_and_band(degree: int, edges: tuple[float, ...]) -> tuple[Elements, Array]:
+    """Return the mesh, and the part of a step's matrix that never changes.
 
-
-class _Strip:
-    def __init__(
-        self,
-        dynamics: Dynamics,
-        heights: Callable[[Array], Array],
-        discount: float,
-        horizon: float,
-        richest: float,
-        is_ruin: bool,
-        liquidate: bool,
-    ) -> None:
-        self._drift, self._variance = dynamics.drift, dynamics.variance
-        self._discount, self._horizon, self._is_ruin, self._liquidate = discount, horizon, is_ruin, liquidate
-        # No path gets further, so a higher barrier need not be resolved.
-        reach = richest + max(self._drift, 0) * horizon + 7.5 * math.sqrt(self._variance * horizon)
-        self._top = min(reach, float(heights(np.linspace(0, horizon, 65)).max())) or reach
-        self._heights = lambda times: np.clip(heights(times), 1e-12 * self._top, reach)
-        self._start, self.work = float(heights(np.zeros(1))[0]), 0.0
-        self.floor = 1e-5 * (1 if is_ruin else self._top)
-
-        def allowed(left: Array, right: Array, values: Array) -> Array:
-            return (1e-6 + 1e-8 * horizon / (right - left)) * values.max(axis=1)
-
-        self._edges, values = refine(self._heights, np.linspace(0, horizon, 5), allowed)
-        self._is_sliver = roughness(values) > 1e-4 * values.max(axis=1)
-        on_edge = np.append(False, np.abs(values[1:, 0] / values[:-1, -1] - 1) > 1e-4)
-        self._jumps = self._edges[:-1][self._is_sliver | on_edge]
-
-    def _mesh(self, level: int) -> Elements:
-        """Return one piece at the first two levels, and then ever more, shrinking towards the layer at 0."""
-        if level < 2:
-            return elements((16, 24)[level], (0, 1))
-        count = 2**level
-        thinness = max(abs(self._drift) * self._top / self._variance / count, 1)
-        graded = 3.0 ** -np.arange(1, math.ceil(math.log(thinness, 3)) + 1) / count
-        return elements(12, tuple(np.union1d(np.linspace(0, 1, count + 1), [*graded, 1 - 0.25 / count])))
-
-    def _times(self, density: int) -> tuple[Array, np.ndarray]:
-        """Return the ends of the steps from the horizon back, and which steps hide a jump of the barrier."""
-        horizon = self._horizon
-        # Where the value starts or the barrier jumps, it is rough; steps grow from there.
-        graded = np.subtract.outer(np.append(self._jumps, horizon), horizon * 4.0 ** -np.arange(1, 8))
-        edges = distinct(np.append(self._edges, graded[graded > 0]))
-        widths = np.diff(edges)
-        hides = self._is_sliver[self._edges.searchsorted(edges[:-1] + widths / 2) - 1]
-        counts = np.where(hides, 1, np.ceil(2 * density * (widths / horizon) ** 0.4)).astype(int)
-        ends = np.append(0, np.cumsum(np.repeat(widths / counts, counts)))
-        ends[np.cumsum(counts)] = edges[1:]
-        return ends[::-1], np.repeat(hides, counts)[::-1]
-
-    def solve(self, capital: Array, level: int, density: int) -> tuple[Array, float]:
-        """Return the values at time 0, and the size of their last Chebyshev coefficients."""
-        mesh, (ends, hides) = self._mesh(level), self._times(density)
-        slope, at_zero, steps = float(not self._is_ruin), float(self._is_ruin), -np.diff(ends)
-        # Each step sees its own side of a jump.
-        times = (
-            ends[:-1, None]
-            - steps[:, None] * np.append(0, RADAU_STAGES)
-            + _INSIDE * self._horizon * np.array([-1, 0, 0, 1])
-        )
-        heights = self._heights(np.append(self._horizon, times))
-        height, heights = heights[0], heights[1:].reshape(-1, 4)
-        heights[hides] = heights[hides, -1:]
-        stages = heights[:, 1:]
-        speeds, lengths = (stages - heights[:, :1]) @ RADAU_RATES.T, steps[:, None] / stages
-        factors = np.stack(
-            [self._variance / 2 * lengths / stages, self._drift * lengths, speeds / stages], -1
-        )
-
-        frame, width, size = _frame(mesh), 3 * mesh.degree, len(mesh.nodes)
-        operators, from_last = (
-            mesh.operators.transpose(2, 0, 1),
-            np.outer(mesh.is_inner, RADAU_RATES.sum(axis=1)),
-        )
-
-        is_closed = self._is_ruin and height < 1e-11 * self._top
-        values = self._liquidate * height * mesh.nodes + is_closed
-        for step, first in enumerate(heights[:, 0]):
-            if abs(first / height - 1) > 1e-7:
-                values = self._at(mesh, values, height, first * mesh.nodes)
-            band = frame.copy()
-            band[:, :, width::3] -= factors[step] @ operators
-            band[:, :, 2 * width] += self._discount * steps[step] * mesh.is_inner[:, None]
-            known = values[:, None] * from_last
-            known[0], known[-1] = at_zero, slope * stages[step]
-            solved = dgbsv(width, width, band.reshape(3 * size, -1).T, known.ravel(), overwrite_ab=True)[2]
-            values, height = solved[2::3], stages[step, -1]
-        self.work += len(steps) * size
-        kept = np.minimum(capital, self._start)
-        rows = np.where(kept > 0, self._at(mesh, values, height, kept), at_zero) + (slope and capital - kept)
-        return rows, float(np.abs(mesh.series(values)[:, -2:]).max())
-
-    def _at(self, mesh: Elements, values: Array, height: float, capital: Array) -> Array:
-        inside = mesh.evaluate(values, np.minimum(capital / height, 1))
-        return inside + (not self._is_ruin) * np.maximum(capital - height, 0)
+    A node's stages adjoin, so the matrix is banded. It is indexed by the node and the stage of a column, and
+    then by LAPACK's row of the band, which has spare rows first and the diagonal at twice the width.
+    """
+    mesh = Elements(degree, edges)
+    width = _STAGES * degree
+    band = np.zeros((len(mesh.nodes), _STAGES, 3 * width + 1))
+    band[:, :, width::_STAGES] = mesh.conditions.T[:, None]
+    for row, column in np.ndindex(_STAGES, _STAGES):
+        band[:, column, 2 * width + row - column] += RADAU_RATES[row, column] * mesh.is_inner
+    return mesh, band

@@ -37,7 +37,7 @@ def test_exponential_claims_at_any_loading(premium, horizon, x):
 @pytest.mark.parametrize(
     ("premium", "horizon"), [(1, 1), (1.25, 5), (0.5, 20), (1, 100), (0.02, 10), (3, 0.1)]
 )
-def test_constant_claims_on_and_between_the_kinks(premium, horizon):
+def test_constant_claims_on_and_between_the_breakpoints(premium, horizon):
     x = np.arange(0, 12, 0.25)
     expected = [unit_claims(premium, capital, horizon) for capital in x]
     assert_allclose(
@@ -65,16 +65,15 @@ def test_a_ripple_that_panels_miss_is_reported():
 
 def test_a_brownian_motion_with_hardly_any_claims():
     model = rs.Paulsen(claims=rs.Exponential(1), intensity=1e-25, premium=0.5, volatility=2)
-    x, spread = np.array([0.01, 1, 10, 20]), 2 * math.sqrt(3)
+    x = np.array([0.01, 1, 10, 20])
+    spread = 2 * math.sqrt(3)
     expected = stats.norm.sf((x + 1.5) / spread) + np.exp(-x / 4) * stats.norm.sf((x - 1.5) / spread)
     assert_allclose(rs.ruin_probability(model, x, horizon=3), expected, rtol=1e-4)
 
 
 def test_with_interest_it_is_the_inverse_of_the_derived_transform():
-    model, discount = (
-        rs.Paulsen(claims=rs.Exponential(1), intensity=1, premium=0.7, interest=0.4),
-        sp.Symbol("s", positive=True),
-    )
+    model = rs.Paulsen(claims=rs.Exponential(1), intensity=1, premium=0.7, interest=0.4)
+    discount = sp.Symbol("s", positive=True)
     for x in (0, 10):
         transform = rs.symbolic.ruin_time_transform(model, x, discount=discount).result / discount
         expected = mp.invertlaplace(sp.lambdify(discount, transform, "mpmath"), 2)

@@ -30,11 +30,10 @@ def test_a_law_has_the_moments_asked_for(family, mean, variance):
 
 @pytest.mark.parametrize(("start", "slope"), [(2, 0.3), (0, 0.3), (4, 1), (3, 0.01)])
 def test_gerbers_series_agrees_with_the_general_solver(start, slope):
-    line, x, general = (
-        rs.LinearBarrier(start, slope),
-        [0, start / 2, start, start + 1],
-        EXPONENTIAL.replace(claims=stats.expon()),
-    )
+    line = rs.LinearBarrier(start, slope)
+    x = [0, start / 2, start, start + 1]
+    # The series does not know this law for an exponential one.
+    general = EXPONENTIAL.replace(claims=stats.expon())
     for question in (rs.expected_dividends, rs.ruin_time_transform):
         assert question(general, x, line, discount=0.1) == pytest.approx(
             question(EXPONENTIAL, x, line, discount=0.1), rel=1e-4
@@ -67,9 +66,10 @@ def test_a_line_has_the_constant_and_no_barrier_as_limits():
     ],
 )
 def test_the_solver_agrees_with_simulation(family, interest, barrier, settings):
-    question, payout = (model_of(family, interest), 0.7, barrier), {"discount": 0.1, "liquidate": True}
-    run = rs.simulate(*question, paths=60_000, seed=1, **payout, **settings)
-    assert agrees(run.dividends, rs.expected_dividends(*question, **payout, **settings))
+    question = model_of(family, interest), 0.7, barrier
+    valuation = {"discount": 0.1, "liquidate": True}
+    run = rs.simulate(*question, paths=60_000, seed=1, **valuation, **settings)
+    assert agrees(run.dividends, rs.expected_dividends(*question, **valuation, **settings))
     assert agrees(run.ruin, rs.ruin_probability(*question, **settings))
     if not settings:
         assert agrees(run.ruin_time_transform, rs.ruin_time_transform(*question, discount=0.1))
@@ -93,7 +93,7 @@ def test_a_low_barrier_outruns_the_surplus_at_first():
     assert path.dividends[-1] == pytest.approx(0.1 + 3 - math.sqrt(4.01))
 
 
-def test_a_sample_path_keeps_its_claims_and_stops_at_the_goal():
+def test_a_sample_path_keeps_its_claims_and_stops_at_the_absorbing_level():
     free = rs.sample_path(EXPONENTIAL, 6, horizon=30, seed=4)
     barrier = rs.PowerBarrier(6, 0.5, 2)
     path = rs.sample_path(EXPONENTIAL, 6, barrier, horizon=30, seed=4)
@@ -129,7 +129,8 @@ def test_ruin_is_certain_if_claims_exceed_the_barrier_for_ever():
 
 @pytest.mark.parametrize("premium", [1.5, 0.7])
 def test_reaching_a_level_is_a_ratio_of_scale_functions(premium):
-    model, x = EXPONENTIAL.replace(claims=rs.Erlang(2, 2), premium=premium), np.array([0, 2, 4, 9])
+    model = EXPONENTIAL.replace(claims=rs.Erlang(2, 2), premium=premium)
+    x = np.array([0, 2, 4, 9])
     scale = rs.scale_function(model, np.minimum(x, 4), discount=0)
     assert rs.ruin_probability(model, x, absorb_at=4) == pytest.approx(1 - scale / scale[-1], rel=1e-8)
 
