@@ -59,11 +59,6 @@ class BarrierPath:
     def law(self) -> LawNumerics:
         return self.dynamics.claims.numerics
 
-    @cached_property
-    def rates(self) -> tuple[float, float, float]:
-        """Premium, claim intensity and interest."""
-        return self.dynamics.premium, self.dynamics.intensity, self.dynamics.interest
-
     def height(self, time: Array) -> Array:
         return (self.start**self.power + self.slope * time) ** (1 / self.power)
 
