@@ -75,7 +75,7 @@ class LocalOperators:
         self._orders = orders
         self._at_left = AT_LEFT[:orders]
         self._at_right = np.ones(orders)
-        self._to_coefficients = sparse.diags(np.outer(1 / self._widths, INVERSE_NORMS[:orders]).ravel())
+        self._to_coefficients = np.outer(1 / self._widths, INVERSE_NORMS[:orders])
         slope_moments = (TO_SLOPES / INVERSE_NORMS[:, None])[:orders, :orders]
         self._within_panels = self._from_moments(slope_moments)
         value_of_next = self._from_moments(np.outer(self._at_right, self._at_left), neighbour=1)
@@ -83,7 +83,7 @@ class LocalOperators:
 
     def _from_moments(self, block: Array, neighbour: int = 0) -> sparse.spmatrix:
         """Return the operator whose moments on a panel are a block times the coefficients of a neighbour."""
-        return self._to_coefficients @ sparse.kron(sparse.eye(len(self._widths), k=neighbour), block)
+        return _block_diagonal(self._to_coefficients[:, :, None] * block, neighbour)
 
     def derivative_from_right(self) -> sparse.spmatrix:
         return self._within_panels + self._jump_at_right
@@ -103,15 +103,27 @@ class LocalOperators:
         # On [-1, 1], Bonnet's recursion says (2k + 1) x P(k) = (k + 1) P(k + 1) + k P(k - 1).
         k = np.arange(1, self._orders)
         recursion = np.diag(k / (2 * k - 1), -1) + np.diag(k / (2 * k + 1), 1)
-        middles = sparse.diags(np.repeat(self._edges[:-1] + self._widths / 2, self._orders))
-        return middles + sparse.kron(sparse.diags(self._widths / 2), recursion)
+        half_widths = self._widths[:, None, None] / 2
+        middles = self._edges[:-1, None, None] + half_widths
+        return _block_diagonal(middles * np.eye(self._orders) + half_widths * recursion)
 
     def first_edge(self) -> tuple[Array, sparse.spmatrix]:
         """Return a unit point mass at the first edge, and the operator from f to f there times that mass."""
-        value = np.zeros(len(self._widths) * self._orders)
-        value[: self._orders] = self._at_left
-        row = sparse.csr_matrix(value)
-        return self._to_coefficients @ value, self._to_coefficients @ row.T @ row
+        mass = np.zeros_like(self._to_coefficients)
+        mass[0] = self._to_coefficients[0] * self._at_left
+        return mass.ravel(), _block_diagonal(mass[:, :, None] * self._at_left)
+
+
+def _block_diagonal(blocks: Array, offset: int = 0) -> sparse.spmatrix:
+    """Put a block in each panel's rows, so many panels right of the diagonal; `sparse.kron` is far slower."""
+    count, orders, _ = blocks.shape
+    panel, row, column = np.nonzero(blocks)
+    entries = blocks[panel, row, column]
+    rows = panel * orders + row
+    columns = (panel + offset) * orders + column
+    size = count * orders
+    inside = (columns >= 0) & (columns < size)
+    return sparse.csr_matrix((entries[inside], (rows[inside], columns[inside])), shape=(size, size))
 
 
 def mean_dilation(factors: Array, weights: Array, edges: Array) -> Array:
