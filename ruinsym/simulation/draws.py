@@ -7,17 +7,24 @@ from ruinsym.claims.law import Law
 
 
 class Draws:
-    """Each request uses up a coordinate of the points, one for each path; after them it is random."""
+    """Random variates, or the inversion of given points in the unit cube, one point for each path.
+
+    Each request uses up a coordinate of the points; when none is left, `rng` takes over. A request names the
+    `numbers` of the paths that it is for.
+    """
 
     def __init__(self, rng: np.random.Generator, points: Array | None = None) -> None:
-        self.rng, self._columns = rng, iter(() if points is None else points.T)
+        self.rng = rng
+        self._coordinates = iter(() if points is None else points.T)
 
-    def waits(self, rate: float, path: Array) -> Array:
-        if (column := next(self._columns, None)) is None:
-            return self.rng.exponential(1 / rate, len(path))
-        return np.log1p(-column[path]) / -rate
+    def exponential(self, rate: float, numbers: Array) -> Array:
+        coordinate = next(self._coordinates, None)
+        if coordinate is None:
+            return self.rng.exponential(1 / rate, len(numbers))
+        return np.log1p(-coordinate[numbers]) / -rate
 
-    def claims(self, law: Law, path: Array) -> Array:
-        if (column := next(self._columns, None)) is None:
-            return law.draw(len(path), self.rng)
-        return law.numerics.quantile(column[path])
+    def from_law(self, law: Law, numbers: Array) -> Array:
+        coordinate = next(self._coordinates, None)
+        if coordinate is None:
+            return law.draw(len(numbers), self.rng)
+        return law.numerics.quantile(coordinate[numbers])

@@ -13,17 +13,30 @@ from ruinsym.display import Shown, brief, table
 from ruinsym.models import Model
 from ruinsym.problem import checked_problem
 from ruinsym.simulation.points import SEQUENCES
-from ruinsym.simulation.rising import TrackRun
 from ruinsym.simulation.sampling import batches_for, estimate
+from ruinsym.simulation.simulator import Outcomes
 from ruinsym.simulation.simulators import EXPECTED_DIVIDENDS, SIMULATORS
 from ruinsym.strategies import Strategy
 
 _QUIET_SECONDS = 5
+"""A shorter run shows no progress bar, which would only flicker."""
 
 
 @dataclass(frozen=True)
 class Estimate(Shown):
-    """A sample mean and its standard error."""
+    """A sample mean and its standard error. It prints as many decimals as give the error two digits.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        Of the shape of the capital. If `stderr` is ``inf``, the value is only a lower bound.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> rs.Estimate(3.14159, 0.0123)
+    3.142 ± 0.012
+    """
 
     value: Answer
     stderr: Answer
@@ -35,17 +48,19 @@ class Estimate(Shown):
         return f"{self.value:.{decimals}f} ± {self.stderr:.{decimals}f}"
 
     def _repr_markdown_(self) -> str:
-        cells = self._cells()
+        cells = _cells(self)
         return cells[0] if len(cells) == 1 else table(["estimate"], ([cell] for cell in cells))
 
-    def _cells(self) -> list[str]:
-        pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
-        return [
-            repr(Estimate(value, error))
-            if 0 < error < math.inf
-            else brief(value) + " or more" * bool(error and value < math.inf)
-            for value, error in pairs
-        ]
+
+def _cells(estimate: Estimate) -> list[str]:
+    return list(map(_cell, np.ravel(estimate.value), np.ravel(estimate.stderr)))
+
+
+def _cell(value: float, error: float) -> str:
+    if 0 < error < math.inf:
+        return repr(Estimate(value, error))
+    is_lower_bound = error != 0 and value < math.inf
+    return f"{brief(value)} or more" if is_lower_bound else brief(value)
 
 
 @dataclass(frozen=True)
@@ -54,14 +69,23 @@ class Simulation(Shown):
 
     Attributes
     ----------
-    dividends
+    dividends : Estimate
         The present value of the dividends until ruin or the horizon.
-    ruin
+    ruin : Estimate
         The probability of ruin before the horizon. It is not discounted.
-    deficit
+    deficit : Estimate
         The present value of the deficit at ruin.
-    ruin_time_transform
+    ruin_time_transform : Estimate
         The present value of 1 paid at ruin.
+
+    Examples
+    --------
+    A negative capital is ruin at once, on every path:
+
+    >>> import ruinsym as rs
+    >>> result = rs.simulate(rs.Diffusion(drift=1, volatility=1), -2, paths=10)
+    >>> result.ruin.value, result.deficit.value
+    (1.0, 2.0)
     """
 
     dividends: Estimate
@@ -70,7 +94,7 @@ class Simulation(Shown):
     ruin_time_transform: Estimate
 
     def _repr_markdown_(self) -> str:
-        rows = zip(*(part._cells() for part in vars(self).values()), strict=True)
+        rows = zip(*(_cells(part) for part in vars(self).values()), strict=True)
         headings = "dividends", "ruin", "deficit", "ruin time transform"
         return f"**Simulation**, with standard errors\n\n{table(headings, rows)}"
 
@@ -103,24 +127,41 @@ def simulate(
 
     Parameters
     ----------
-    x
+    model, strategy, horizon
+        As for `ruin_probability`.
+    x : float or array_like
         The initial capital. The entries of an array are simulated one after another, from the same seed.
-    absorb_at, liquidate, steps
+    discount, absorb_at, liquidate, steps
         As for `expected_dividends`. Without `steps` a diffusion is watched without interruption.
-    paths
+    paths : int
         The number of paths, at least 2. They run in batches, so memory does not grow with it.
-    sequence
+    sequence : str, default "random"
         One of those of `point_set`. All but "random" need a model with claims, and drive the first 25
         claims of each path. The paths are rounded up to 32 to 64 independent scrambles of 2**m points,
         whose scatter gives the standard error.
-    seed
+    seed : int, optional
         Fixes the result, whatever the executor.
-    executor
+    executor : Executor, optional
         Runs the batches, in place of this process: a `concurrent.futures` executor, or a Dask client.
-    progress
+    progress : bool, default True
         Whether a run shows a progress bar once it has taken five seconds.
+
+    Returns
+    -------
+    Simulation
+        An `Estimate` of each quantity, in the shape of `x`.
+
+    Examples
+    --------
+    The exact probability of ruin is 0.2943:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.simulate(model, 5, paths=10_000, seed=1).ruin
+    0.2942 ± 0.0046
     """
-    capital, paths = amounts("x", x), integer("paths", paths, at_least=2)
+    capital = amounts("x", x)
+    paths = integer("paths", paths, at_least=2)
     problem = checked_problem(
         model,
         strategy=strategy,
@@ -131,16 +172,14 @@ def simulate(
         steps=steps,
         sequence=choice("sequence", sequence, SEQUENCES),
     )
-    batches, executor = batches_for(paths, sequence, random_seed(seed)), _as_executor(executor)
+    batches = batches_for(paths, sequence, random_seed(seed))
+    executor = _as_executor(executor)
 
-    means, errors = np.empty((2, 4, capital.size))
-    with _progress_bar(capital.size * sum(b.samples * b.length for b in batches), progress) as bar:
+    means, errors = np.empty((2, len(Outcomes._fields), capital.size))
+    with _progress_bar(capital.size * sum(batch.paths for batch in batches), progress) as bar:
         for index, start in enumerate(capital.flat):
-            run = SIMULATORS.answer(problem, number("x", start), paths, instead=[EXPECTED_DIVIDENDS])
-            means[:, index], errors[:, index] = estimate(run, batches, executor, bar.update)
-            if isinstance(run, TrackRun):
-                errors[run.unknown, index] = math.inf
-                means[0, index] += math.inf if run.is_priceless else 0
+            simulator = SIMULATORS.answer(problem, number("x", start), paths, instead=[EXPECTED_DIVIDENDS])
+            means[:, index], errors[:, index] = estimate(simulator, batches, executor, bar.update)
     pairs = zip(means, errors, strict=True)
     return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in pairs))
 

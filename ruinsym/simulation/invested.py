@@ -1,76 +1,107 @@
-"""Paths of the invested surplus."""
+"""Paths of Paulsen's surplus, which is perturbed by a Brownian motion or invested.
+
+Claims and jumps in the return come at exponential times, and `motion` moves the surplus between them.
+
+Without a horizon, Russian roulette ends the paths that grow rich. A path whose highest surplus M exceeds a
+level L has the weight w = (M / L)^p, and is still alive with the probability 1 / w, which leaves no bias.
+
+References
+----------
+J. Paulsen and H. Gjessing, Ruin theory with stochastic return on investments, Advances in Applied
+Probability 29, 1997.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
+from ruinsym.simulation.classical import Classical
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH, Experiment, allowed_bias, spend
+from ruinsym.simulation.live_paths import MAX_STEPS, Budget, LivePaths, count_up_to
 from ruinsym.simulation.motion import Motion
+from ruinsym.simulation.simulator import Outcomes
 from ruinsym.solvers.asset import climbing_time, log_growth, tail_power
 
+_DOUBLINGS = 200
+"""The level L is sought among so many doublings, which span 60 decades."""
 
-def jump(dynamics: Dynamics, surplus: Array, draws: Draws, path: Array) -> Array:
+
+class Invested(Classical):
+    """A live path also has a `weight`, and a random `weight_limit` at which the roulette ends it."""
+
+    def run_within(self, budget: Budget, count: int, draws: Draws) -> Outcomes:
+        weight_limit = 1 / (1 - draws.rng.random(count))
+        live = self.start(count, draws.rng, weight=1, weight_limit=weight_limit)
+        final = self.follow(live, draws, budget)
+        return Outcomes(*(outcome * final.weight for outcome in self.complete(final, draws.rng, budget)))
+
+    def rounds(self) -> Iterable[int]:
+        return count_up_to(MAX_STEPS)
+
+    def advance(self, live: LivePaths, draws: Draws) -> Array:
+        """Take each path to its next jump, or by one time step if that is shorter.
+
+        This draws in another order than the round that it overrides, and so cannot share it: a wait for
+        every step, which has no memory, and claims only for the paths that jump.
+        """
+        dynamics = self.dynamics
+        wait = draws.exponential(dynamics.intensity + dynamics.return_intensity, live.number)
+        time_left = live.end - live.time
+        step = np.minimum(np.minimum(wait, time_left), self._motion.longest_step(live.surplus))
+        surplus, time_taken = self._motion.advance(live.surplus, step, draws.rng)
+        if self.problem.strategy is not None:
+            ceiling = self.problem.strategy.ceiling(live.surplus)
+            self._pay(live, ceiling, step)
+            surplus = np.minimum(surplus, ceiling)
+        jumping = np.flatnonzero((wait == step) & (surplus >= 0))
+        surplus[jumping] = after_jump(dynamics, surplus[jumping], draws, live.number[jumping])
+        live.surplus = surplus
+        live.time += time_taken
+        if self.ends_at_a_level:
+            level, power = self._roulette
+            rich = np.flatnonzero(surplus > level)
+            live.weight[rich] = np.maximum(live.weight[rich], (surplus[rich] / level) ** power)
+        return (step < time_left) & (surplus >= 0) & (live.weight <= live.weight_limit)
+
+    def _pay(self, live: LivePaths, ceiling: Array, step: Array) -> None:
+        """Pay the excess over the ceiling at once, and premiums and interest from the arrival there."""
+        arrival = live.time + np.minimum(climbing_time(self.dynamics, live.surplus, ceiling), step)
+        income = self.dynamics.premium + self.dynamics.interest * ceiling
+        live.dividends += np.maximum(live.surplus - ceiling, 0) * self.discounting.worth(live.time)
+        live.dividends += income * self.discounting.annuity(arrival, live.time + step)
+
+    @cached_property
+    def _motion(self) -> Motion:
+        return Motion(self.dynamics, self.tolerance)
+
+    @cached_property
+    def _roulette(self) -> tuple[float, float]:
+        """The level L and the power p. Any choice is unbiased.
+
+        L is where the surplus has got clear of the claims: with those capped at L, and half the asset's
+        growth, drift times L exceeds twice the variance. The weight grows a third as fast as ruin becomes
+        rare, and at most linearly, so that the standard error is itself reliable.
+        """
+        dynamics, law = self.dynamics, self.dynamics.claims.numerics
+        levels = max(2 * self.capital, law.unit) * 2.0 ** np.arange(_DOUBLINGS)
+        sizes, weights = law.tail_rule(0)
+        is_below = sizes < levels[:, None]
+        capped_mean = is_below @ weights
+        capped_second_moment = 2 * (is_below @ (weights * sizes))
+        drift = dynamics.premium + log_growth(dynamics) * levels / 2 - dynamics.intensity * capped_mean
+        variance = dynamics.variance + dynamics.intensity * capped_second_moment
+        level = float(levels[drift * levels > 2 * variance].min(initial=levels[-1]))
+        return level, min(tail_power(dynamics), law.tail_index, 3) / 3
+
+
+def after_jump(dynamics: Dynamics, surplus: Array, draws: Draws, numbers: Array) -> Array:
     """Return the surplus after a claim or a jump in the return, in proportion to their intensities."""
-    after, rng = surplus - draws.claims(dynamics.claims, path), draws.rng
+    after = surplus - draws.from_law(dynamics.claims, numbers)
     if dynamics.return_jumps is not None:
         odds = dynamics.return_intensity / dynamics.intensity
-        chosen = np.flatnonzero(rng.random(len(surplus)) * (1 + odds) < odds)
-        after[chosen] = surplus[chosen] * dynamics.return_jumps.sample(len(chosen), rng)
+        in_return = np.flatnonzero(draws.rng.random(len(surplus)) * (1 + odds) < odds)
+        after[in_return] = surplus[in_return] * dynamics.return_jumps.sample(len(in_return), draws.rng)
     return after
-
-
-def follow_invested(experiment: Experiment, ends: Array, draws: Draws, allowance: float) -> float:
-    """Fill in each path's dividends, final surplus, discount factor at ruin and weight."""
-    dynamics, strategy, (dividends, final, factor, weight) = experiment.dynamics, experiment.strategy, ends
-    motion, rng = Motion(dynamics, allowed_bias(experiment.paths)), draws.rng
-    rate, path = dynamics.intensity + dynamics.return_intensity, np.arange(len(final))
-    base, power = _roulette(dynamics, experiment.capital) if experiment.escapes else (1e300, 1)
-    # A path goes on while its weight, which grows with its highest surplus, is below a limit of its own.
-    limit, weights = 1 / (1 - rng.random(len(path))), weight[path]
-    surplus, time, end = final[path], np.zeros(len(path)), experiment.end_times(len(path), rng)
-    rounds: float = 10 * MAX_CLAIMS_PER_PATH
-    while len(path):
-        allowance, rounds = spend(allowance, len(path)), spend(rounds, 1)
-        wait, left = draws.waits(rate, path), end - time
-        step = np.minimum(np.minimum(wait, left), motion.longest(surplus))
-        moved, taken = motion.advance(surplus, step, rng)
-        if strategy is not None:
-            ceiling = strategy.ceiling(surplus)
-            arrival = time + np.minimum(climbing_time(dynamics, surplus, ceiling), step)
-            income = dynamics.premium + dynamics.interest * ceiling
-            dividends[path] += np.maximum(surplus - ceiling, 0) * experiment.worth(time)
-            dividends[path] += income * experiment.annuity(arrival, time + step)
-            moved = np.minimum(moved, ceiling)
-        jumping = np.flatnonzero((wait == step) & (moved >= 0))
-        moved[jumping] = jump(dynamics, moved[jumping], draws, path[jumping])
-        surplus, time = moved, time + taken
-        if (high := np.flatnonzero(surplus > base)).size:
-            weights[high] = np.maximum(weights[high], (surplus[high] / base) ** power)
-        if not (going := (step < left) & (surplus >= 0) & (weights <= limit)).all():
-            done = np.flatnonzero(~going)
-            final[path[done]], weight[path[done]] = surplus[done], weights[done]
-            factor[path[done]] = (surplus[done] < 0) * experiment.worth(time[done])
-            path, surplus, time, end, limit, weights = (
-                part[going] for part in (path, surplus, time, end, limit, weights)
-            )
-    return allowance
-
-
-def _roulette(dynamics: Dynamics, capital: float) -> tuple[float, float]:
-    """Return the level from which paths are thinned out, and the power at which their weight grows.
-
-    Any choice is unbiased. This one starts where the surplus has got clear of the claims, and lets the
-    weight grow a third as fast as ruin becomes rare, so that the standard error is itself reliable.
-    """
-    law, (premium, intensity, _) = (
-        dynamics.claims.numerics,
-        (dynamics.premium, dynamics.intensity, dynamics.drift),
-    )
-    levels = max(2 * capital, law.unit) * 2.0 ** np.arange(200)
-    nodes, weights = law.tail_rule(0)
-    below = nodes < levels[:, None]
-    drift = premium + log_growth(dynamics) * levels / 2 - intensity * (below @ weights)
-    variance = dynamics.variance + 2 * intensity * (below @ (weights * nodes))
-    base = float(levels[drift * levels > 2 * variance].min(initial=levels[-1]))
-    return base, min(tail_power(dynamics), law.tail_index, 3) / 3

@@ -1,22 +1,32 @@
-"""Single paths, for drawing."""
+"""Single paths, for drawing.
 
+They record every corner, which the simulators do not. All models with claims share one loop, so one seed
+gives them the same claims. A diffusion and a walk draw all their gains beforehand, whatever the strategy.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ruinsym.checks import Array, number, random_seed
 from ruinsym.models import Model
 from ruinsym.problem import Problem, checked_problem
+from ruinsym.simulation.bridge import TOUCHED
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.experiment import MAX_CLAIMS_PER_PATH
-from ruinsym.simulation.invested import jump
-from ruinsym.simulation.motion import TOUCHED, Motion
+from ruinsym.simulation.invested import after_jump
+from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH
+from ruinsym.simulation.motion import Motion
 from ruinsym.solvers.asset import climbing_time
 from ruinsym.solvers.barrier_path import barrier_path
-from ruinsym.strategies import Strategy, Threshold, TimeDependentBarrier
-from ruinsym.table import ANY_STRATEGY, PAULSEN, Row, Table
+from ruinsym.strategies import Strategy
+from ruinsym.table import PAULSEN, Row, Table
 
-_GRID = 2000
+_GRID_STEPS = 2000
+"""A curved or rough path is recorded after each of so many equal steps, more than a figure has pixels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +35,22 @@ class SamplePath:
 
     Attributes
     ----------
-    times, surplus
+    times, surplus : ndarray
         The surplus after dividends.
-    dividends
+    dividends : ndarray
         The dividends paid so far, not discounted.
-    ruin_time
+    ruin_time : float
         When the path ended in ruin, or ``inf``.
+
+    Examples
+    --------
+    A claim of 3 at the time 2 ruins this surplus:
+
+    >>> import ruinsym as rs
+    >>> model = rs.SparreAndersen(claims=rs.Constant(3), waits=rs.Constant(2), premium=1)
+    >>> path = rs.sample_path(model, 0.5, horizon=10)
+    >>> path.times, path.surplus, path.ruin_time
+    (array([0., 2., 2.]), array([ 0.5,  2.5, -0.5]), 2.0)
     """
 
     times: Array
@@ -50,8 +70,32 @@ def sample_path(
 ) -> SamplePath:
     """Follow one path until ruin, absorption or the horizon.
 
-    One seed gives the same claims under every strategy. An invested surplus, one below a moving
-    barrier and a diffusion are recorded at 2,000 equally spaced times.
+    Parameters
+    ----------
+    model, strategy, absorb_at
+        As for `ruin_probability`.
+    x : float
+        The initial capital.
+    horizon : float
+        Above 0. It may hold at most 100,000 expected claims, or periods of a walk.
+    seed : int, optional
+        One seed gives the same claims under every strategy.
+
+    Returns
+    -------
+    SamplePath
+        An invested surplus, one below a moving barrier and a diffusion are recorded at 2,000 equally spaced
+        times.
+
+    Examples
+    --------
+    The capital above the barrier is paid out at once:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    >>> path = rs.sample_path(model, 5, rs.Barrier(3), horizon=10, seed=1)
+    >>> path.surplus[:2], path.dividends[:2]
+    (array([5., 3.]), array([0., 2.]))
     """
     horizon = number("horizon", horizon, above=0)
     problem = checked_problem(model, strategy=strategy, horizon=horizon, absorb_at=absorb_at)
@@ -62,123 +106,176 @@ def sample_path(
     return SAMPLE_PATHS.answer(problem, number("x", x), np.random.default_rng(random_seed(seed)))
 
 
-def _plain_path(problem: Problem, surplus: float, rng: np.random.Generator) -> SamplePath:
-    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
-    premium, intensity = dynamics.premium, dynamics.intensity
-    time = paid = 0.0
-    corners = [(time, surplus, paid)]
-    while surplus >= 0 and time < horizon:
-        ceiling = np.inf if strategy is None else float(strategy.ceiling(np.array([surplus]))[0])
-        if surplus > ceiling:
-            surplus, paid = ceiling, paid + surplus - ceiling
-            corners.append((time, surplus, paid))
-        wait = dynamics.waits.draw(1, rng)[0] if dynamics.waits else rng.exponential(1 / intensity)
-        stop = min(time + wait, horizon)
-        arrival = time + (ceiling - surplus) / premium
+class _Pen:
+    """Records corners. Its `time`, `surplus` and dividends `paid` are those of the last."""
+
+    def __init__(self, capital: float) -> None:
+        self._corners: list[tuple[float, float, float]] = []
+        self.move_to(0.0, capital, 0.0)
+
+    def move_to(self, time: float, surplus: float, paid: float) -> None:
+        self.time, self.surplus, self.paid = time, surplus, paid
+        self._corners.append((time, surplus, paid))
+
+    def pay_down_to(self, level: float) -> None:
+        if self.surplus > level:
+            self.move_to(self.time, level, self.paid + self.surplus - level)
+
+    def path(self) -> SamplePath:
+        times, surplus, dividends = np.array(self._corners).T
+        return SamplePath(times, surplus, dividends, float(self.time) if self.surplus < 0 else math.inf)
+
+
+def _ceiling(strategy: Any, surplus: float) -> float:
+    return math.inf if strategy is None else float(strategy.ceiling(np.array([surplus]))[0])
+
+
+def _follow_claims(
+    problem: Problem, pen: _Pen, rng: np.random.Generator, grow_until: Callable[[float], None]
+) -> SamplePath:
+    """`grow_until` draws the path between two claims. It may end the path, by stopping short of its time."""
+    dynamics, horizon = problem.dynamics, problem.horizon
+    draws, only_path = Draws(rng), np.zeros(1, int)
+    while pen.surplus >= 0:
+        if dynamics.waits is None:
+            wait = rng.exponential(1 / (dynamics.intensity + dynamics.return_intensity))
+        else:
+            wait = dynamics.waits.draw(1, rng)[0]
+        claim_time = pen.time + wait
+        grow_until(min(claim_time, horizon))
+        if claim_time >= horizon or pen.time < claim_time or pen.surplus < 0:
+            break
+        pen.move_to(claim_time, after_jump(dynamics, np.array([pen.surplus]), draws, only_path)[0], pen.paid)
+    return pen.path()
+
+
+def _straight_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    premium, pen = problem.dynamics.premium, _Pen(capital)
+
+    def grow_until(stop: float) -> None:
+        ceiling = _ceiling(problem.strategy, pen.surplus)
+        pen.pay_down_to(ceiling)
+        grown = min(pen.surplus + premium * (stop - pen.time), ceiling)
+        arrival = pen.time + (ceiling - pen.surplus) / premium
         if arrival < stop:
-            corners.append((arrival, ceiling, paid))
-            paid += premium * (stop - arrival)
-        time, surplus = stop, min(surplus + premium * (stop - time), ceiling)
-        corners.append((time, surplus, paid))
-        if time < horizon:
-            surplus -= dynamics.claims.draw(1, rng)[0]
-            corners.append((time, surplus, paid))
-    return _joined(corners)
+            pen.move_to(arrival, ceiling, pen.paid)
+        pen.move_to(stop, grown, pen.paid + premium * max(stop - arrival, 0))
 
-
-def _tracked_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
-    track, horizon = barrier_path(problem), problem.horizon
-    capital = capital if problem.strategy else min(capital, track.absorbing_level)
-    surplus, time, grid = min(capital, track.start), 0.0, np.linspace(0, horizon, _GRID + 1)
-    paid, paid_until = capital - surplus, track.dividends_until(0, horizon)
-    corners = [(time, capital, 0.0), (time, surplus, paid)][paid == 0 :]
-    while 0 <= surplus < track.absorbing_level and time < horizon:
-        origin = np.array([surplus]), np.array([time])
-        absorbed = max(
-            time + track.climb(origin[0], track.absorbing_level)[0], track.time_at(track.absorbing_level)
-        )
-        stop = min(time + rng.exponential(1 / track.dynamics.intensity), horizon, absorbed)
-        met = min(track.meeting(*origin)[0], stop)
-        times = np.union1d(grid[(time < grid) & (grid < stop)], [met, stop])
-        levels = np.minimum(track.flow(origin[0], times - time), track.height(times))
-        totals = paid + paid_until(np.maximum(times, met)) - paid_until(np.array([met]))
-        corners += zip(times, levels, totals, strict=True)
-        time, surplus, paid = stop, track.absorbing_level if stop == absorbed else levels[-1], totals[-1]
-        if time < min(horizon, absorbed):
-            surplus -= track.dynamics.claims.draw(1, rng)[0]
-            corners.append((time, surplus, paid))
-    return _joined(corners)
-
-
-def _joined(corners: list[tuple[float, float, float]]) -> SamplePath:
-    times, surpluses, dividends = np.array(corners).T
-    return SamplePath(times, surpluses, dividends, float(times[-1]) if surpluses[-1] < 0 else np.inf)
+    return _follow_claims(problem, pen, rng, grow_until)
 
 
 def _invested_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
-    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
-    motion, (noise,), grid = Motion(dynamics, 1e-3), rng.spawn(1), np.linspace(0, horizon, _GRID + 1)
-    mean_wait = 1 / (dynamics.intensity + dynamics.return_intensity)
-    surplus, time, paid, event = np.array([capital]), 0.0, 0.0, rng.exponential(mean_wait)
-    corners = [(time, capital, paid)]
-    while surplus[0] >= 0 and time < horizon:
-        stop = min(grid[grid.searchsorted(time, "right")], event)
-        ceiling = np.array([np.inf]) if strategy is None else strategy.ceiling(surplus)
-        if surplus[0] > ceiling[0]:
-            surplus, paid = ceiling, paid + surplus[0] - ceiling[0]
-            corners.append((time, surplus[0], paid))
-        moved, taken = motion.advance(surplus, np.array([stop - time]), noise)
-        if moved[0] > ceiling[0]:
-            income = dynamics.premium + dynamics.interest * ceiling[0]
-            paid += income * (taken - climbing_time(dynamics, surplus, ceiling))[0]
-        surplus, time = np.minimum(moved, ceiling), stop if moved[0] >= 0 else time + taken[0]
-        corners.append((time, surplus[0], paid))
-        if stop == event and surplus[0] >= 0:
-            surplus = jump(dynamics, surplus, Draws(rng), np.zeros(1, int))
-            event += rng.exponential(mean_wait)
-            corners.append((time, surplus[0], paid))
-    return _joined(corners)
+    dynamics, pen = problem.dynamics, _Pen(capital)
+    grid = np.linspace(0, problem.horizon, _GRID_STEPS + 1)
+    # The grid sets the steps, so the tolerance has no effect.
+    motion = Motion(dynamics, tolerance=1)
+    # The Brownian parts have their own numbers, and leave the claims as they are without them.
+    (noise,) = rng.spawn(1)
+
+    def grow_until(stop: float) -> None:
+        while pen.surplus >= 0 and pen.time < stop:
+            ceiling = _ceiling(problem.strategy, pen.surplus)
+            pen.pay_down_to(ceiling)
+            time = min(grid[grid.searchsorted(pen.time, "right")], stop)
+            surplus, paid = np.array([pen.surplus]), pen.paid
+            (moved,), (time_taken,) = motion.advance(surplus, np.array([time - pen.time]), noise)
+            if moved > ceiling:
+                income = dynamics.premium + dynamics.interest * ceiling
+                paid += income * (time_taken - climbing_time(dynamics, surplus, ceiling)[0])
+            if moved < 0:
+                time = pen.time + time_taken
+            pen.move_to(time, min(moved, ceiling), paid)
+
+    return _follow_claims(problem, pen, rng, grow_until)
 
 
-def _stepped_path(problem: Problem, surplus: float, rng: np.random.Generator) -> SamplePath:
-    dynamics, strategy, horizon = problem.dynamics, problem.strategy, problem.horizon
-    if is_walk := "walk" in problem.traits:
-        if horizon > MAX_CLAIMS_PER_PATH:
-            raise ValueError(f"horizon must be at most {MAX_CLAIMS_PER_PATH:,} periods, got {horizon:g}")
-        grid = np.arange(int(horizon) + 1.0)
-        gains = rng.choice(dynamics.gain_table[0], len(grid) - 1, p=dynamics.gain_table[1])
-    else:
-        grid, (drift, variance) = np.linspace(0, horizon, _GRID + 1), (dynamics.drift, dynamics.variance)
-        gains = rng.normal(drift * grid[1], np.sqrt(variance * grid[1]), _GRID)
-    corners, paid = [], 0.0
+def _path_below_rising_barrier(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    barrier = barrier_path(problem)
+    absorbing_level = barrier.absorbing_level
+    pen = _Pen(min(capital, absorbing_level) if problem.strategy is None else capital)
+    pen.pay_down_to(barrier.start)
+    if pen.surplus >= absorbing_level:
+        return pen.path()
+    grid = np.linspace(0, problem.horizon, _GRID_STEPS + 1)
+    dividends_until = barrier.dividends_until(0, problem.horizon)
+
+    def grow_until(stop: float) -> None:
+        start, surplus = pen.time, np.array([pen.surplus])
+        absorption = max(start + barrier.climb(surplus, absorbing_level)[0], barrier.time_at(absorbing_level))
+        stop = min(stop, absorption)
+        meeting = min(barrier.meeting(surplus, np.array([start]))[0], stop)
+        times = np.union1d(grid[(start < grid) & (grid < stop)], [meeting, stop])
+        levels = np.minimum(barrier.flow(surplus, times - start), barrier.height(times))
+        paid = pen.paid + dividends_until(np.maximum(times, meeting)) - dividends_until(np.array([meeting]))
+        for corner in zip(times, levels, paid, strict=True):
+            pen.move_to(*corner)
+
+    return _follow_claims(problem, pen, rng, grow_until)
+
+
+def _excess(problem: Problem, time: float, surplus: float, gain: float) -> float:
+    """The dividend under a barrier or bands, when a step's gain has led to this surplus."""
+    if {"none", "barrier", "bands"} & problem.traits:
+        return max(surplus - _ceiling(problem.strategy, surplus), 0)
+    return max(surplus - float(problem.strategy(time)), 0)
+
+
+def _flow_above_threshold(problem: Problem, time: float, surplus: float, gain: float) -> float:
+    """The dividend under a threshold, which is paid for a step that began above it."""
+    level, rate = problem.strategy.level_and_rate
+    return rate * (problem.horizon / _GRID_STEPS) if time > 0 and surplus - gain > level else 0.0
+
+
+def _diffusion_path(
+    dividend_at: Callable[[Problem, float, float, float], float],
+    problem: Problem,
+    capital: float,
+    rng: np.random.Generator,
+) -> SamplePath:
+    grid, step = np.linspace(0, problem.horizon, _GRID_STEPS + 1, retstep=True)
+    gains = rng.normal(problem.dynamics.drift * step, np.sqrt(problem.dynamics.variance * step), _GRID_STEPS)
+    pen = _Pen(capital if capital > 0 else min(capital, TOUCHED))
     for time, gain in zip(grid, np.append(0, gains), strict=True):
-        surplus, dividend = surplus + gain, 0.0
-        if isinstance(strategy, Threshold):
-            dividend = (time > 0 and surplus - gain > strategy.level) * strategy.level_and_rate[1] * grid[1]
-        elif strategy is not None:
-            level = (
-                strategy(time)
-                if isinstance(strategy, TimeDependentBarrier)
-                else strategy.ceiling(np.array([surplus]))[0]
-            )
-            dividend = max(surplus - float(level), 0)
-        if dividend and (is_walk or not time):
-            corners.append((time, surplus, paid))
-        surplus, paid = surplus - dividend, paid + dividend
-        if not is_walk and surplus <= 0:
-            surplus = TOUCHED if time else min(surplus, TOUCHED)
-        corners.append((time, surplus, paid))
-        if surplus < 0:
+        if pen.surplus < 0:
             break
-    return _joined(corners)
+        free = pen.surplus + gain
+        dividend = dividend_at(problem, time, free, gain)
+        if time > 0 or dividend:
+            pen.move_to(time, free - dividend if free > dividend else TOUCHED, pen.paid + dividend)
+    return pen.path()
 
 
+def _walk_path(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    if problem.horizon > MAX_CLAIMS_PER_PATH:
+        raise ValueError(f"horizon must be at most {MAX_CLAIMS_PER_PATH:,} periods, got {problem.horizon:g}")
+    possible_gains, chances = problem.dynamics.gain_table
+    gains = rng.choice(possible_gains, int(problem.horizon), p=chances)
+    pen = _Pen(capital)
+    for time, gain in enumerate(np.append(0, gains)):
+        if time > 0:
+            pen.move_to(time, pen.surplus + gain, pen.paid)
+        if pen.surplus < 0:
+            break
+        pen.pay_down_to(_ceiling(problem.strategy, pen.surplus))
+    return pen.path()
+
+
+# fmt: off
 SAMPLE_PATHS: Table[SamplePath] = Table(
     "no simulator draws a path of",
-    Row(_plain_path, "classical renewal", "none barrier bands", needs="horizon"),
-    Row(_invested_path, PAULSEN, "none", needs="horizon"),
-    Row(_invested_path, "classical interest return_intensity", "barrier bands", needs="horizon"),
-    Row(_tracked_path, "classical interest", "none barrier line power", options="absorb_at", needs="horizon"),
-    Row(_stepped_path, "diffusion", ANY_STRATEGY, needs="horizon"),
-    Row(_stepped_path, "walk", "none barrier bands", needs="horizon"),
+    Row(_straight_path,
+        "classical renewal", "none barrier bands", needs="horizon"),
+    Row(_invested_path,
+        PAULSEN, "none", needs="horizon"),
+    Row(_invested_path,
+        "classical interest return_intensity", "barrier bands", needs="horizon"),
+    Row(_path_below_rising_barrier,
+        "classical interest", "none barrier line power", options="absorb_at", needs="horizon"),
+    Row(partial(_diffusion_path, _excess),
+        "diffusion", "none barrier bands line power moving", needs="horizon"),
+    Row(partial(_diffusion_path, _flow_above_threshold),
+        "diffusion", "threshold", needs="horizon"),
+    Row(_walk_path,
+        "walk", "none barrier bands", needs="horizon"),
 )
+# fmt: on

@@ -1,63 +1,58 @@
-"""Paths of a random walk."""
+"""Paths of a random walk, which pays dividends and is checked for ruin at the times 0, 1, 2, ...
 
-import itertools
+Without a horizon a path ends in ruin or by the frozen discount. One that may survive ends instead where
+Lundberg's inequality ψ(x) <= exp(-R x) makes ruin negligible.
+"""
+
 import math
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ruinsym.checks import Array
-from ruinsym.models import Dynamics
+from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.experiment import EXACT_E_FOLDS, MAX_CLAIMS_PER_PATH, spend
-from ruinsym.solvers.certain_ruin import ruin_is_certain
+from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
+from ruinsym.simulation.simulator import Outcomes, Simulator
 from ruinsym.solvers.random_walk import ceilings, walk_adjustment_coefficient, whole
-from ruinsym.strategies import BandStrategy
+
+_SAFE_E_FOLDS = 21
+"""R x at the safe level. It would take a billion paths to miss one ruin."""
 
 
-@dataclass(frozen=True)
-class WalkRun:
-    """Without a horizon a path ends at the rate of discount, or where Lundberg's bound is below 1e-9."""
-
-    dynamics: Dynamics
-    capital: float
-    strategy: BandStrategy | None
-    discount: float
-    horizon: float
-    paths: int
-    liquidate: bool
-
-    def __call__(self, count: int, draws: Draws) -> Array:
-        rng, (gains, chances), is_endless = (
-            draws.rng,
-            self.dynamics.gain_table,
-            self.horizon == math.inf,
+class Walk(Simulator):
+    @cached_property
+    def safe_level(self) -> float:
+        if not self.is_endless or self.problem.strategy is not None or self.ruin_is_certain:
+            return math.inf
+        return (
+            _SAFE_E_FOLDS / walk_adjustment_coefficient(self.dynamics) if self.dynamics.walk_can_fall else 0
         )
-        is_certain = is_endless and ruin_is_certain(self.dynamics, self.strategy is not None)
-        safe = math.inf
-        if is_endless and self.strategy is None and not is_certain:
-            safe = 21 / walk_adjustment_coefficient(self.dynamics) if self.dynamics.walk_can_fall else 0
-        dividends, ruined, deficit, factor = outcomes = np.zeros((4, count))
-        path, surplus = np.arange(count), whole("x", np.full(count, self.capital))
-        worth, thresholds = 1.0, np.cumsum(chances)[:-1]
-        for time in itertools.count():
-            spend(MAX_CLAIMS_PER_PATH, time)
-            lost = surplus < 0
-            ruined[path[lost]], factor[path[lost]], deficit[path[lost]] = 1, worth, -worth * surplus[lost]
-            path, surplus = path[(going := ~lost & (surplus < safe))], surplus[going]
-            if self.strategy is not None:
-                kept = ceilings(self.strategy, surplus)
-                dividends[path] += worth * (surplus - kept)
-                surplus = kept
-            if time + 1 > self.horizon or not len(path):
+
+    @cached_property
+    def discounting(self) -> Discounting:
+        if self.safe_level < math.inf:
+            return Discounting(self.problem.discount)
+        return Discounting.up_to(self.problem.horizon, self.problem.discount)
+
+    def run(self, count: int, draws: Draws) -> Outcomes:
+        strategy, rng = self.problem.strategy, draws.rng
+        gains, chances = self.dynamics.gain_table
+        distribution = np.cumsum(chances)[:-1]
+        live = LivePaths(count, surplus=whole("x", np.full(count, self.capital)), dividends=0)
+        worth, worth_at_ruin = 1.0, np.zeros(count)
+        for time in count_up_to(MAX_CLAIMS_PER_PATH):
+            worth_at_ruin[live.number[live.surplus < 0]] = worth
+            live.keep((live.surplus >= 0) & (live.surplus < self.safe_level))
+            if strategy is not None:
+                kept = ceilings(strategy, live.surplus)
+                live.dividends += worth * (live.surplus - kept)
+                live.surplus = kept
+            if time + 1 > self.problem.horizon or not live:
                 break
-            if is_endless and safe == math.inf and self.discount * time > EXACT_E_FOLDS:
-                going = rng.random(len(path)) < math.exp(-self.discount)
-                path, surplus = path[going], surplus[going]
-            else:
-                worth *= math.exp(-self.discount)
-            surplus = surplus + gains[thresholds.searchsorted(rng.random(len(path)), side="right")]
-        if self.liquidate and len(path):
-            dividends[path] += surplus * math.exp(-self.discount * self.horizon)
-        ruined[:] = np.maximum(ruined, is_certain)
-        return outcomes
+            factor, lives_on = self.discounting.over_step(time, 1, len(live), rng)
+            worth *= factor
+            live.keep(lives_on)
+            live.surplus += gains[distribution.searchsorted(rng.random(len(live)), side="right")]
+        final = live.finish()
+        ruin = self.ruin_is_certain | (final.surplus < 0)
+        return self.outcomes(final.dividends, final.surplus, ruin, worth_at_ruin)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ruinsym as rs
-from ruinsym.simulation import experiment
+from ruinsym.simulation import simulator
 
 MODEL = rs.Diffusion(drift=0.05, volatility=0.08)
 ROOT = rs.MovingBarrier(lambda t: 0.1 * math.sqrt(20 - t))
@@ -50,7 +50,7 @@ def test_ruin_has_no_monitoring_bias(strategy, horizon):
 def test_the_steps_of_a_thousand_paths_leave_no_bias_that_a_hundred_times_more_see(
     strategy, horizon, monkeypatch
 ):
-    monkeypatch.setattr(experiment, "_BIAS_IN_STANDARD_ERRORS", 0.5)
+    monkeypatch.setattr(simulator, "_BIAS_IN_STANDARD_ERRORS", 0.5)
     question, options = (MODEL, 0.15, strategy), {"discount": 0.3, "horizon": horizon}
     assert_agrees(
         rs.simulate(*question, paths=100_000, seed=3, **options).dividends,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ruinsym as rs
-from ruinsym.simulation import experiment
+from ruinsym.simulation import simulator
 
 SHARES = rs.Paulsen(
     claims=rs.Exponential(1), intensity=1, premium=1.1, volatility=0.2, interest=0.1, return_volatility=0.2
@@ -53,7 +53,7 @@ def test_the_time_of_ruin_agrees_with_the_solver(changes):
 
 def test_the_steps_of_a_small_run_leave_no_bias_that_a_large_one_can_see(monkeypatch):
     model, paths = SHARES.replace(volatility=1.5, interest=0.6, return_volatility=0.8), 1_000_000
-    monkeypatch.setattr(experiment, "_BIAS_IN_STANDARD_ERRORS", 0.05 * math.sqrt(paths / 100))
+    monkeypatch.setattr(simulator, "_BIAS_IN_STANDARD_ERRORS", 0.05 * math.sqrt(paths / 100))
     assert_agrees(
         rs.simulate(model, 1, horizon=2, paths=paths, seed=3).ruin, rs.ruin_probability(model, 1, horizon=2)
     )

@@ -1,0 +1,106 @@
+"""Paths of a diffusion that is reflected at a barrier b(t), and watched without interruption.
+
+By Skorokhod's formula the dividends up to t are the largest excess of the free surplus X over the barrier,
+
+    D(t) = max(0, max of X(s) - b(s) over s <= t).
+
+Over a step in which the barrier is straight, X - b is a Brownian bridge. Its maximum and the passage of X
+through 0 are drawn exactly, and steps are too short for a path to touch both the barrier and 0.
+
+References
+----------
+I. Karatzas and S. Shreve, Brownian Motion and Stochastic Calculus, Springer, 1988.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ruinsym.simulation.bridge import maxima, passages
+from ruinsym.simulation.diffusion import DiffusionSimulator
+from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
+from ruinsym.simulation.simulator import Outcomes
+
+_PROBES = np.array([0, 0.03, 0.21, 0.5, 0.74, 0.98, 1])
+"""The shares of a step at which the barrier is looked at. Even ones could miss a periodic barrier."""
+_DEVIATIONS_APART = 5
+"""The barrier stays so many standard deviations of a step above 0. Fewer than 1e-6 of the paths span that."""
+_FIRST_TRY = 30
+"""The squared deviations between 0 and the barrier in the step tried first: 5², and room for the drift."""
+_SHRINK = 0.7
+"""A step that fails is shortened by this factor, so the one that passes is near the longest that would."""
+_SHORTEST_SHARE = 1e-10
+"""A step of this share of the time scale always passes, or a jump or a zero of the barrier would stall."""
+
+
+class Chord(NamedTuple):
+    """A time step, and the heights of the barrier at its two ends."""
+
+    time: float
+    step: float
+    first_height: float
+    last_height: float
+
+
+class Reflected(DiffusionSimulator):
+    def follow(self, count: int, rng: np.random.Generator) -> Outcomes:
+        kept = min(self.capital, self._height(0.0))
+        if kept == 0:
+            return self.ruined_at_once(count, dividend=self.capital)
+        discount = self.problem.discount
+        live = LivePaths(count, surplus=kept, dividends=self.capital - kept)
+        worth, worth_at_ruin = 1.0, np.zeros(count)
+        for chord, _ in zip(self._chords(), count_up_to(MAX_CLAIMS_PER_PATH), strict=False):
+            step = chord.step
+            variance = self.dynamics.variance * step
+            free = live.surplus + self.increments(step, len(live), rng)
+            excess = maxima(live.surplus - chord.first_height, free - chord.last_height, variance, rng)
+            paid = np.maximum(excess, 0)
+            touched, share = passages(live.surplus, free, variance, rng)
+            live.surplus = free - paid
+            live.surplus[touched] = paid[touched] = 0
+            live.dividends += paid * worth * math.exp(-discount * step / 2)
+
+            # A barrier that comes down to 0 ruins at the end of the step, and a passage before it.
+            is_ruined = live.surplus <= 0
+            worth_at_ruin[live.number[is_ruined]] = worth * np.exp(-discount * step)
+            worth_at_ruin[live.number[touched]] = worth * np.exp(-discount * step * share)
+            factor, lives_on = self.discounting.over_step(chord.time, step, len(live), rng)
+            worth *= factor
+            live.keep(lives_on & ~is_ruined)
+            if not live:
+                break
+        final = live.finish()
+        ruin = self.ruin_is_certain | (final.surplus <= 0)
+        return self.outcomes(final.dividends, np.maximum(final.surplus, 0), ruin, worth_at_ruin)
+
+    def _height(self, time: float) -> float:
+        return float(self.problem.strategy.heights(np.array([time]))[0])
+
+    def _chords(self) -> Iterator[Chord]:
+        """Cut the time up to the horizon into steps whose bias is within the tolerance."""
+        drift, variance = self.dynamics.drift, self.dynamics.variance
+        discount, horizon = self.problem.discount, self.problem.horizon
+        time_scale, longest = horizon, math.inf
+        if discount:
+            time_scale = min(horizon, 1 / discount)
+            # Dividends are discounted from the middle of their step, with an error of second order.
+            longest = math.sqrt(self.tolerance) / discount
+        shortest = _SHORTEST_SHARE * time_scale if time_scale < math.inf else 0
+        time, step = 0.0, min(time_scale, longest)
+        while time < horizon:
+            height = self._height(time)
+            allowed_bend = self.tolerance * min(height, math.sqrt(variance * time_scale))
+            step = min(2 * step, longest, horizon - time, max(height**2 / (_FIRST_TRY * variance), shortest))
+            while True:
+                heights = self.problem.strategy.heights(np.minimum(time + step * _PROBES, horizon))
+                rise = heights[-1] - height
+                bend = np.abs(heights - height - rise * _PROBES).max()
+                reach = abs(drift * step - rise) + _DEVIATIONS_APART * math.sqrt(variance * step)
+                if step <= shortest or (reach <= heights.min() and bend <= allowed_bend):
+                    break
+                step *= _SHRINK
+            yield Chord(time, step, height, float(heights[-1]))
+            time = horizon if step >= horizon - time else time + step
