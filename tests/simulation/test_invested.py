@@ -73,7 +73,7 @@ def test_dividends_include_the_interest_on_the_barrier():
     result = rs.simulate(model, 2, rs.Barrier(5), horizon=10, paths=2, seed=1)
     path = rs.sample_path(model, 2, rs.Barrier(5), horizon=10, seed=1)
     assert result.dividends.value == pytest.approx(1.6 * (10 - arrival)) == path.dividends[-1]
-    with pytest.raises(NotImplementedError, match="Brownian"):
+    with pytest.raises(NotImplementedError, match="no volatility"):
         rs.simulate(SHARES, 2, rs.Barrier(5), paths=2)
 
 
