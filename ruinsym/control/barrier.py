@@ -1,4 +1,23 @@
-"""The best barrier in the Cramér-Lundberg model."""
+"""The best barrier in the Cramér-Lundberg model.
+
+Let W be the scale function, and m the Gerber-Shiu function of what the owners pay at ruin. Under a barrier b,
+their dividends less that penalty are worth
+
+    factor(b) W(x) - m(x),    factor(b) = (1 + m'(b)) / W'(b),
+
+from every capital x <= b. So the best barrier maximises the factor, which can have several local maxima. They
+are found from the sign changes of its derivative on a grid. Since W' >= phi W, the factor is at most
+(1 + max(m', 0)) / (phi W), and the grid grows until that bound has fallen below the best factor on it.
+
+References
+----------
+F. Avram, Z. Palmowski and M. R. Pistorius, On the optimal dividend problem for a spectrally negative Lévy
+process, The Annals of Applied Probability 17 (2007).
+X. S. Lin, G. E. Willmot and S. Drekić, The classical risk model with a constant dividend barrier: analysis of
+the Gerber-Shiu discounted penalty function, Insurance: Mathematics and Economics, 2003.
+"""
+
+import math
 
 import numpy as np
 
@@ -6,37 +25,38 @@ from ruinsym.checks import Array
 from ruinsym.numerics.extrema import highest_point
 from ruinsym.problem import Problem
 from ruinsym.solvers.scale.classical import scale_of
-from ruinsym.solvers.scale.interface import Scale, Solution
+from ruinsym.solvers.scale.interface import ScaleFunction, Solution, value_at
 from ruinsym.strategies import Barrier
+
+_FAR_END = 0.75
+"""The bound must be low on the grid from this share on. Since m' may swing, one point would not tell."""
 
 
 def best_barrier(problem: Problem) -> Barrier:
-    dynamics, penalty = problem.dynamics, problem.payoff.penalty
-    scale = scale_of(dynamics, problem.discount)
-    cost = scale.gerber_shiu(scale.past(penalty))
-    if np.isinf(cost(np.zeros(1), 0)).any():
-        raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {dynamics.claims}")
-    return Barrier(_best_level(scale, cost))
+    scale = scale_of(problem.dynamics, problem.discount)
+    gerber_shiu = scale.gerber_shiu(scale.initial_function(problem.payoff))
+    if math.isinf(value_at(gerber_shiu, 0.0)):
+        claims = problem.dynamics.claims
+        raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {claims}")
+    return Barrier(_best_level(scale, gerber_shiu))
 
 
-def _best_level(scale: Scale, cost: Solution) -> float:
-    def survey(levels: Array) -> Array:
-        """Return the factor, a positive multiple of its slope, and a bound on it at all higher levels."""
-        value, slope, curvature = scale.damped(levels, 2)
-        _, cost_slope, cost_curvature = cost(levels, 2)
-        damping = np.exp(-scale.growth * levels)
-        return np.array(
-            [
-                (1 + cost_slope) / slope * damping,
-                cost_curvature - (1 + cost_slope) * curvature / slope,
-                (1 + np.maximum(cost_slope, 0)) / (scale.growth * value) * damping,  # since W' >= growth * W
-            ]
-        )
+def _best_level(scale: ScaleFunction, gerber_shiu: Solution) -> float:
+    def factor_rows(levels: Array) -> Array:
+        """Return the factor, a positive multiple of its derivative, and the bound."""
+        w, w_slope, w_curvature = scale.tilted(levels, 2)
+        _, m_slope, m_curvature = gerber_shiu(levels, 2)
+        tilt = np.exp(-scale.phi * levels)
+        factor = (1 + m_slope) / w_slope * tilt
+        derivative = m_curvature - (1 + m_slope) * w_curvature / w_slope
+        bound = (1 + np.maximum(m_slope, 0)) / (scale.phi * w) * tilt
+        return np.array([factor, derivative, bound])
 
-    end = scale.first_guess
+    end = scale.barrier_guess
     while True:
         levels = scale.grid(end)
-        factor, _, bound = surveyed = survey(levels)
-        if bound[levels >= 0.75 * end].max() <= factor.max():
-            return highest_point(survey, levels, surveyed, scale.corners)
+        rows = factor_rows(levels)
+        factor, _, bound = rows
+        if bound[levels >= _FAR_END * end].max() <= factor.max():
+            return highest_point(factor_rows, levels, rows, scale.breakpoints)
         end *= 2

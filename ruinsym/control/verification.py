@@ -1,8 +1,21 @@
-"""Checking a strategy against the Hamilton-Jacobi-Bellman equation."""
+"""Checking a strategy against the Hamilton-Jacobi-Bellman equation.
 
-from collections.abc import Callable, Iterator
+With Λ the generator less the discount, a strategy is optimal if its value V is continuous and
+
+    max(ΛV, 1 - V') = 0
+
+at every capital. The value of any band strategy has ΛV = 0 in its bands and V' = 1 between them. So what is
+left to check is V' >= 1 in the bands, ΛV <= 0 between them, and that V does not jump at a lower limit.
+
+References
+----------
+H. Schmidli, Stochastic Control in Insurance, Springer, 2008.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,63 +25,151 @@ from ruinsym.control.diffusion import DiffusionValue
 from ruinsym.control.policy_iteration import WalkValue
 from ruinsym.display import Shown, brief
 from ruinsym.models import Model
-from ruinsym.numerics.extrema import Survey, highest_point, with_corners
+from ruinsym.numerics.extrema import highest_point, with_corners
 from ruinsym.payoffs import DIVIDENDS
 from ruinsym.problem import Problem, checked_problem
-from ruinsym.solvers.scale.band_strategy import Controlled
+from ruinsym.solvers.scale.band_strategy import JUST_BELOW, BandStrategyValue
 from ruinsym.solvers.scale.classical import scale_of
+from ruinsym.solvers.scale.interface import value_at
 from ruinsym.strategies import Strategy
 from ruinsym.table import Row, Table
 
+Violation: TypeAlias = tuple[float, float, str]
+"""The size, place and condition of a violation, as in `Verification`. The size may be negative."""
 
-class _ClaimsValue:
+_MARGIN = 3
+"""The optimiser leaves out a violation as large as its tolerance, and its result must still pass."""
+
+_FLAWS = {
+    "generator": "waiting beats paying",
+    "slope": "paying beats waiting",
+    "continuity": "the value jumps",
+}
+
+
+class Candidate(Protocol):
+    """The value V of a strategy, as `verify` needs it. The capitals are at least 0."""
+
+    tolerance: float
+    """The least violation that is not a numerical error."""
+
+    def slope(self, capital: Array) -> Array:
+        """Return V'."""
+
+    def generator(self, capital: Array) -> Array:
+        """Return ΛV."""
+
+    def violations(self) -> Iterable[Violation]:
+        """Return the worst violation of each condition in each region."""
+
+
+class ClassicalValue:
+    """The `Candidate` for the Cramér-Lundberg model."""
+
     def __init__(self, problem: Problem) -> None:
-        self._value = value = Controlled(scale_of(problem.dynamics, problem.discount), problem.strategy)
-        self.tolerance = 3 * value.scale.least_violation(value(value.upper[-1:])[0, 0])
+        self._scale = scale_of(problem.dynamics, problem.discount)
+        self._value = BandStrategyValue(self._scale, problem.strategy, DIVIDENDS)
+        at_top = value_at(self._value, self._value.upper[-1])
+        self.tolerance = _MARGIN * self._scale.hjb_tolerance(at_top)
 
     def slope(self, capital: Array) -> Array:
         return self._value(capital, 1)[1]
 
     def generator(self, capital: Array) -> Array:
         value = self._value
-        values, position = np.zeros(capital.size), value.strategy.band_of(capital)
-        for index in np.unique(position):
-            if (paying := (position == index) & (capital > value.upper[index])).any():
-                values[paying] = value.payout(index).generator(capital[paying] - value.upper[index])[0]
-        return values
+        generator = np.zeros(capital.size)
+        band_indices = value.strategy.band_of(capital)
+        for index in np.unique(band_indices):
+            upper = value.upper[index]
+            is_paying = (band_indices == index) & (capital > upper)
+            if is_paying.any():
+                generator[is_paying] = value.dividend_region(index).generator(capital[is_paying] - upper)[0]
+        return generator
 
-    def violations(self) -> Iterator[tuple[float, float, str]]:
-        return _violations(self._value)
+    def violations(self) -> Iterator[Violation]:
+        value = self._value
+        next_lowers = np.append(value.lower[1:], np.inf)
+        for index, band in enumerate(value.bands):
+            if index > 0:
+                yield self._jump_at_lower_limit(index)
+            if band.width:
+                yield self._least_slope_in_band(index)
+            length = next_lowers[index] - value.upper[index]
+            if length:
+                yield self._largest_generator_above_band(index, length)
+
+    def _jump_at_lower_limit(self, index: int) -> Violation:
+        lower, jump = self._value.lower[index], self._value.jumps[index]
+        larger_side = value_at(self._value, lower) + max(jump, 0)
+        return abs(jump) / (larger_side or 1), lower, "continuity"
+
+    def _least_slope_in_band(self, index: int) -> Violation:
+        scale, band, lower = self._scale, self._value.bands[index], self._value.lower[index]
+        # A claim can end on the lower limit, or on 0.
+        breakpoints = np.union1d(scale.breakpoints, scale.breakpoints[scale.breakpoints > lower] - lower)
+        grid = with_corners(scale.grid(band.width * JUST_BELOW), breakpoints)
+        minus_slope, distance = _maximum(lambda x: -band(x, 2)[1:], grid, breakpoints)
+        return 1 + minus_slope, lower + distance, "slope"
+
+    def _largest_generator_above_band(self, index: int, length: float) -> Violation:
+        region = self._value.dividend_region(index)
+        grid, _ = region.generator_on_grid()
+        if length < np.inf:
+            end = length * JUST_BELOW
+            grid = np.append(grid[grid < end], end)
+        generator, distance = _maximum(region.generator, grid, region.breakpoints)
+        return generator / self._scale.premium, self._value.upper[index] + distance, "generator"
 
 
-VERIFIERS: Table[_ClaimsValue | DiffusionValue | WalkValue] = Table(
+def _maximum(function: Callable[[Array], Array], grid: Array, breakpoints: Array) -> tuple[float, float]:
+    """Return the maximum and its place, of a function that gives rows for its values and its derivative."""
+    rows = function(grid)
+    # The grid's own maximum counts too: just before a jump there is no change of sign to find.
+    places = np.array([highest_point(function, grid, rows, breakpoints), grid[rows[0].argmax()]])
+    return max(zip(function(places)[0], places, strict=True))
+
+
+VERIFIERS: Table[Candidate] = Table(
     "no verifier takes",
-    Row(_ClaimsValue, "classical", "barrier bands", needs="discount"),
+    Row(ClassicalValue, "classical", "barrier bands", needs="discount"),
     Row(DiffusionValue, "diffusion", "barrier bands threshold", needs="discount"),
     Row(WalkValue, "walk", "barrier bands", needs="discount"),
 )
 
 
 @lru_cache(maxsize=16)
-def _value_of(problem: Problem) -> _ClaimsValue | DiffusionValue | WalkValue:
+def _candidate_of(problem: Problem) -> Candidate:
+    """A `Verification` keeps only the problem, which unlike the candidate can be pickled."""
     return VERIFIERS.answer(problem)
 
 
 @dataclass(frozen=True)
 class Verification(Shown):
-    """How a strategy's value V stands to ``max((generator - discount) V, 1 - V') = 0``.
+    """How a strategy's value V stands to ``max((generator - discount) V, 1 - V') = 0``. `verify` returns it.
 
     Attributes
     ----------
-    optimal
+    optimal : bool
         Whether the worst violation is within the tolerance, so that no strategy is better.
-    violation, place
+    violation, place : float
         The worst violation, which is a pure number and at least 0, and the capital at which it occurs.
-    condition
+    condition : str
         "generator" where waiting beats paying, measured as (generator - discount) V / premium; "slope"
         where paying beats waiting, as 1 - V'; or "continuity" for a jump of V, as a share of V.
         In place of the premium a `Diffusion` has sqrt(drift² + discount volatility²), a `Threshold` its
         rate, and a `RandomWalk` 1.
+
+    Examples
+    --------
+    This barrier is too high. At the capital 8, one more unit adds less than 1 to the dividends:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    >>> check = rs.verify(model, rs.Barrier(10), discount=0.1)
+    >>> check.optimal, check.condition
+    (False, 'slope')
+    >>> round(check.slope(8), 2), check.generator(8)
+    (0.74, 0.0)
     """
 
     optimal: bool
@@ -80,22 +181,21 @@ class Verification(Shown):
     def _repr_markdown_(self) -> str:
         if self.optimal:
             return "**Optimal**: the HJB inequalities hold at every capital."
-        flaw = {"generator": "waiting beats paying", "slope": "paying beats waiting"}.get(
-            self.condition, "the value jumps"
-        )
+        flaw = _FLAWS[self.condition]
         return f"**Not optimal**: at the capital {brief(self.place)}, {flaw} by {self.violation:.2g}."
 
     def slope(self, x: ArrayLike) -> Answer:
-        """Return V' from the right, or for a `RandomWalk` V(x) - V(x - 1)."""
-        return self._ask(_value_of(self._problem).slope, amounts("x", x))
+        """Return V' from the right at the capitals x, or for a `RandomWalk` V(x) - V(x - 1)."""
+        return _zero_below_zero(_candidate_of(self._problem).slope, amounts("x", x))
 
     def generator(self, x: ArrayLike) -> Answer:
-        """Return (generator - discount) V, which is 0 wherever nothing is paid."""
-        return self._ask(_value_of(self._problem).generator, amounts("x", x))
+        """Return (generator - discount) V at the capitals x. It is 0 wherever nothing is paid."""
+        return _zero_below_zero(_candidate_of(self._problem).generator, amounts("x", x))
 
-    @staticmethod
-    def _ask(function: Callable[[Array], Array], capital: Array) -> Answer:
-        return shaped(np.where(capital.ravel() < 0, 0, function(np.maximum(capital.ravel(), 0))), capital)
+
+def _zero_below_zero(function: Callable[[Array], Array], capital: Array) -> Answer:
+    flat = capital.ravel()
+    return shaped(np.where(flat < 0, 0, function(np.maximum(flat, 0))), capital)
 
 
 def verify(
@@ -103,45 +203,50 @@ def verify(
 ) -> Verification:
     """Decide whether a strategy is optimal for every initial capital.
 
-    The strategy is valued afresh, in a way that `optimal_strategy` does not use, and the inequalities are
-    searched for their worst violation. The default tolerance is 1e-8, or 1e-4 for a law with many atoms;
-    limits that were rounded need a larger one. A `Threshold` competes with the strategies that never pay
-    faster than it does.
+    The strategy is valued afresh, in a way that `optimal_strategy` does not use, and the inequalities of the
+    Hamilton-Jacobi-Bellman equation are searched for their worst violation.
+
+    Parameters
+    ----------
+    model : model
+        A `CramerLundberg`, `Diffusion` or `RandomWalk`.
+    strategy : strategy
+        A `Barrier` or `Bands`, or for a `Diffusion` also a `Threshold`. That competes with the strategies
+        that never pay faster than it does.
+    discount : float
+        The force of interest, above 0.
+    tolerance : float, optional
+        The largest violation that still counts as optimal. The default is 1e-8, or about 1e-4 for a law with
+        many atoms. Limits that were rounded need a larger one.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    In Azcue and Muler's example even the best barrier is not optimal, but two bands are:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Erlang(2, 1), intensity=10, loading=0.07)
+    >>> check = rs.verify(model, rs.optimal_barrier(model, discount=0.1), discount=0.1)
+    >>> check.optimal, check.condition, round(check.place, 1)
+    (False, 'generator', 6.4)
+    >>> rs.verify(model, rs.Bands([0, 1.8, 10.22]), discount=0.1, tolerance=1e-3).optimal
+    True
     """
     discount = number("discount", discount, above=0)
     problem = checked_problem(model, DIVIDENDS, strategy=strategy, discount=discount)
-    value = _value_of(problem)
-    violation, place, condition = max(value.violations())
-    allowed = (
-        max(ACCURACY, value.tolerance) if tolerance is None else number("tolerance", tolerance, at_least=0)
-    )
+    candidate = _candidate_of(problem)
+    if tolerance is None:
+        tolerance = max(ACCURACY, candidate.tolerance)
+    else:
+        tolerance = number("tolerance", tolerance, at_least=0)
+    violation, place, condition = max(candidate.violations())
     return Verification(
-        bool(violation <= allowed), max(float(violation), 0.0), float(place), condition, problem
+        optimal=bool(violation <= tolerance),
+        violation=max(float(violation), 0.0),
+        place=float(place),
+        condition=condition,
+        _problem=problem,
     )
-
-
-def _violations(value: Controlled) -> Iterator[tuple[float, float, str]]:
-    scale = value.scale
-    for index, band in enumerate(value.bands):
-        lower, upper, payout = value.lower[index], value.upper[index], value.payout(index)
-        if index:
-            size = value(np.array([lower]))[0, 0] + max(value.jumps[index], 0)
-            yield abs(value.jumps[index]) / (size or 1), lower, "continuity"
-        if band.width:
-            corners = np.union1d(scale.corners, scale.corners[scale.corners > lower] - lower)
-            grid = with_corners(scale.grid(band.width * (1 - 1e-11)), corners)
-            worst, place = _worst(lambda x, band=band: -band(x, 2)[1:], grid, corners)  # type: ignore[misc]
-            yield 1 + worst, lower + place, "slope"
-        length = np.inf if index + 1 == len(value.bands) else value.lower[index + 1] - upper
-        if length:
-            grid, end = payout.scan()[0], length * (1 - 1e-11)
-            grid = np.append(grid[grid < end], end) if end < np.inf else grid
-            worst, place = _worst(payout.generator, grid, payout.corners)
-            yield worst / scale.premium, upper + place, "generator"
-
-
-def _worst(survey: Survey, grid: Array, corners: Array) -> tuple[float, float]:
-    surveyed = survey(grid)
-    # The grid's own maximum counts too: just before a jump there is no change of sign to find.
-    places = np.array([highest_point(survey, grid, surveyed, corners), grid[surveyed[0].argmax()]])
-    return max(zip(survey(places)[0], places, strict=True))

@@ -1,54 +1,85 @@
-"""Expected rewards of Markov chains, to full relative accuracy."""
+"""Linear equations of Markov chains, solved so that even tiny entries of the answer keep their digits."""
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ruinsym.checks import Array
 
+_MOST_DOUBLINGS = 60
+"""They sum 2**60 terms. A series that needs more has a ratio within rounding of 1."""
+
+_LAST_TERM = 1e-10
+"""Each doubling squares the relative size of what it adds, so the next one would be far below rounding."""
+
 
 def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Array:
-    """Solve ``V = rewards + P V``, where ``moves[i, down + j]`` is P from state i to state i + j.
+    """Solve ``V = rewards + P V`` for a banded matrix P of transition probabilities.
 
-    `exits` is what each row of P lacks to 1. As in the Grassmann-Taksar-Heyman algorithm, a pivot is the sum
-    of all ways to leave its state, so nothing is subtracted even if leaving takes 1e100 steps.
+    This is Gaussian elimination in the manner of Grassmann, Taksar and Heyman. The pivot 1 - P[i, i] is taken
+    as the sum of all ways to leave the state i, so nothing is subtracted even if leaving takes 1e100 steps.
+
+    Parameters
+    ----------
+    moves, down
+        ``moves[i, down + j]`` is the probability of a step from the state i to i + j, for j >= -down.
+    exits
+        What each row of P lacks to 1.
+    rewards
+        What each visit to a state earns.
     """
     count, width = moves.shape
     up = width - 1 - down
-    band = np.vstack([moves, np.zeros((down, width))])
-    size = band.itemsize
-    matrix = as_strided(band.ravel()[down:], (count + down, count + up), ((width - 1) * size, size))
+    matrix = _square_view(np.vstack([moves, np.zeros((down, width))]), down)
+    # The exits are eliminated like a second right side.
     sides = np.pad(np.column_stack([exits, rewards]), ((0, down), (0, 0)))
+    exits, rewards_left = sides.T
     pivots = np.empty(count)
+    values = np.zeros(count + up)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for state in range(count):
-            later, above = slice(state + 1, state + 1 + up), slice(state + 1, state + 1 + down)
-            pivots[state] = sides[state, 0] + matrix[state, later].sum()
+            targets = slice(state + 1, state + 1 + up)
+            pivots[state] = exits[state] + matrix[state, targets].sum()
             if state + 1 < count:
-                shares = matrix[above, state, None] / pivots[state]
-                matrix[above, later] += shares * matrix[state, later]
-                sides[above] += shares * sides[state]
-        values = np.zeros(count + up)
+                # A step down to this state goes on at once to wherever the chain leaves it for.
+                sources = slice(state + 1, state + 1 + down)
+                visits = matrix[sources, state, None] / pivots[state]
+                matrix[sources, targets] += visits * matrix[state, targets]
+                sides[sources] += visits * sides[state]
         for state in reversed(range(count)):
-            later = slice(state + 1, state + 1 + up)
-            values[state] = (sides[state, 1] + matrix[state, later] @ values[later]) / pivots[state]
-    # Only a chain that is never left, or too slowly for a float, gets here.
-    return np.where(np.isnan(values[:count]), np.inf if rewards.any() else 0, values[:count])
+            targets = slice(state + 1, state + 1 + up)
+            values[state] = (rewards_left[state] + matrix[state, targets] @ values[targets]) / pivots[state]
+    # A NaN comes only from a chain that is never left, or too slowly for a float.
+    endless = np.inf if rewards.any() else 0
+    return np.where(np.isnan(values[:count]), endless, values[:count])
+
+
+def _square_view(band: Array, down: int) -> Array:
+    """Return a view with ``view[i, i + j] = band[i, down + j]``. Its other entries mean nothing."""
+    rows, width = band.shape
+    shape = rows, rows + width - 1 - 2 * down
+    return as_strided(band.ravel()[down:], shape, ((width - 1) * band.itemsize, band.itemsize))
 
 
 def joint_occupation(left: Array, right: Array, source: Array) -> Array:
-    """Return the integral of ``expm(left t) @ source @ expm(right t)``, for generators of Markov chains.
+    """Solve Sylvester's equation ``left X + X right + source = 0``, for generators of Markov chains.
 
-    Smith's doubling multiplies only non-negative matrices, so tiny entries keep their digits; scipy's
-    solver for this Sylvester equation loses them in a Schur form.
+    X is the integral of ``expm(left t) @ source @ expm(right t)`` over t > 0. A Cayley transform turns the
+    equation into X = first + A X B with non-negative A and B, and Smith's doubling sums that series.
+
+    `scipy.linalg.solve_sylvester` has an error relative to the largest entry of X, as it goes through Schur
+    forms. The tests show entries of which it gets no digit right.
     """
     shift = -min(left.diagonal().min(), right.diagonal().min())
-    shifts = [shift * np.eye(len(matrix)) for matrix in (left, right)]
-    before, after = np.linalg.inv(shifts[0] - left), np.linalg.inv(shifts[1] - right)
-    total = 2 * shift * before @ source @ after
-    before, after = before @ (shifts[0] + left), (shifts[1] + right) @ after
-    for _ in range(60):
-        total = total + (more := before @ total @ after)
-        if (np.abs(more) <= 1e-10 * np.abs(total)).all():
+    left_shift, right_shift = shift * np.eye(len(left)), shift * np.eye(len(right))
+    left_resolvent = np.linalg.inv(left_shift - left)
+    right_resolvent = np.linalg.inv(right_shift - right)
+    total = 2 * shift * left_resolvent @ source @ right_resolvent
+    left_power = left_resolvent @ (left_shift + left)
+    right_power = (right_shift + right) @ right_resolvent
+    for _ in range(_MOST_DOUBLINGS):
+        added = left_power @ total @ right_power
+        total = total + added
+        if (np.abs(added) <= _LAST_TERM * np.abs(total)).all():
             break
-        before, after = before @ before, after @ after
+        left_power, right_power = left_power @ left_power, right_power @ right_power
     return total

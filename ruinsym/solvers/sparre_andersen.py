@@ -1,4 +1,23 @@
-"""Ruin when claims and waiting times are both phase-type."""
+"""Ruin in the renewal model, when both the claims and the waiting times between them are phase-type.
+
+Let a claim Y have the density ``alpha exp(T y) t`` and a wait V the density ``beta exp(S v) s``. The ladder
+heights form a Markov chain as in the classical model (`scale.phase_type.ladder_heights`), with another start.
+
+To find it, let each claim run down at unit speed. Start at any level with a wait in the phase i, and let
+X[i, j] be the discounted probability of first coming back down to that level in the phase j of a claim. With
+the premium c and the discount delta, X is the least non-negative solution of the Riccati equation
+
+    (S - delta) X / c + X T + s alpha / c + X t beta X = 0.
+
+Newton's method rises to it from X = 0, and the chain starts at beta X. The adjustment coefficient R is found
+separately, and for any laws, from Lundberg's equation
+
+    E[exp(R Y)] E[exp(-(c R + delta) V)] = 1.
+
+References
+----------
+S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+"""
 
 import math
 from functools import lru_cache
@@ -12,77 +31,22 @@ from ruinsym.models import Dynamics
 from ruinsym.numerics.markov_chains import joint_occupation
 from ruinsym.problem import Problem
 from ruinsym.solvers import lundberg
-from ruinsym.solvers.lundberg import root_below_pole
-from ruinsym.solvers.scale.phase_type.ladder_heights import PhaseLows
+from ruinsym.solvers.scale.phase_type.ladder_heights import LadderChain
 
+_MOST_NEWTON_STEPS = 100
+"""At their slowest the steps halve, and then fifty reach the rounding error."""
 
-def _transform(law: LawNumerics, rate: float) -> float:
-    """Return E[exp(-rate Y)]."""
-    if isinstance(law, PhaseTypeNumerics):
-        return float(law.occupation(rate) @ law.exits)
-    if law.masses.sum() > 1 - 1e-12:
-        return float(law.masses @ np.exp(np.minimum(-rate * law.atoms, 700)))
-    return 1 - rate * (law.mean - law.discount_loss(rate))
+_CONVERGED, _NEARLY_CONVERGED = 1e-15, 1e-6
+"""Newton's method stops at a relative step of the first size, or below the second once its steps stagnate."""
 
+_EXTRAPOLATE_ABOVE, _EXTRAPOLATE_BELOW = 1e-8, 1e-5
+"""The relative steps between which slow convergence is extrapolated.
 
-def renewal_adjustment_coefficient(dynamics: Dynamics, discount: float) -> float | None:
-    """Return the root R > 0 of E[exp(R Y)] E[exp(-(premium R + discount) W)] = 1, or 0 for certain ruin."""
-    assert dynamics.waits is not None
-    claim, wait, (premium, intensity, drift) = (
-        dynamics.claims.numerics,
-        dynamics.waits.numerics,
-        (dynamics.premium, dynamics.intensity, dynamics.drift),
-    )
-    if not discount and drift <= 0:
-        return 0.0
+Near a double root, smaller steps drown in rounding. Larger ones leave too large an error, their square.
+"""
 
-    def excess(rate: float) -> float:
-        shrink = premium * rate + discount
-        if shrink * wait.mean > 0.5:
-            return _transform(claim, -rate) * _transform(wait, shrink) - 1
-        # The first-order terms would cancel to the drift, so that enters directly.
-        gained, lost = -claim.discount_loss(-rate), wait.discount_loss(shrink)
-        linear = (
-            gained + premium * lost - drift / intensity - (claim.mean + gained) * shrink * (wait.mean - lost)
-        )
-        return rate * linear - discount * (wait.mean - lost) if discount else linear
-
-    return root_below_pole(claim, excess)
-
-
-@lru_cache(maxsize=32)
-def renewal_lows(dynamics: Dynamics, discount: float) -> PhaseLows:
-    """Let each claim run down at unit speed, and ask in which of its phases the surplus is back at a level.
-
-    By the phase of the wait at that level, the answer is the least solution X of the Riccati equation
-    ``A X + X T + s alpha + X t beta X = 0``. Newton's method rises to it from 0.
-    """
-    assert dynamics.waits is not None
-    claim, wait, premium = dynamics.claims.numerics, dynamics.waits.numerics, dynamics.premium
-    assert isinstance(claim, PhaseTypeNumerics) and isinstance(wait, PhaseTypeNumerics)
-    rising = (wait.generator - discount * wait.identity) / premium
-    to_claim, to_wait = np.outer(wait.exits / premium, claim.initial), np.outer(claim.exits, wait.initial)
-    root = renewal_adjustment_coefficient(dynamics, discount)
-    returns, change, decay = np.zeros_like(to_claim), math.inf, claim.tail_rate if root is None else root
-    for _ in range(100):
-        falling = claim.generator + to_wait @ returns
-        residual = rising @ returns + returns @ falling + to_claim
-        step = joint_occupation(rising + returns @ to_wait, falling, residual)
-        returns = returns + step
-        start, moved = wait.initial @ returns, wait.initial @ step
-        earlier, change = change, _share(moved, start)
-        if 1e-8 < earlier / 10 < change < 1e-5:
-            # Near a loading of 0 the steps only halve, all in one direction. The root tells how far to go.
-            gains = np.linalg.solve(-decay * claim.identity - claim.generator, claim.exits)
-            return PhaseLows(claim, start + moved * (1 - start @ gains) / (moved @ gains), decay)
-        if change < 1e-15 or earlier <= change < 1e-6:
-            break
-    warn_if_inaccurate(change, "the rates of claims and waits lie too far apart")
-    return PhaseLows(claim, start, decay)
-
-
-def _share(part: Array, whole: Array) -> float:
-    return float(np.abs(part).sum() / (np.abs(whole).sum() or 1))
+_LARGEST_EXPONENT = 700
+"""The exponential of much more overflows."""
 
 
 def has_phase_type_laws(problem: Problem) -> bool:
@@ -91,9 +55,86 @@ def has_phase_type_laws(problem: Problem) -> bool:
 
 
 def solve(problem: Problem, capital: Array) -> Array:
-    lows = renewal_lows(problem.dynamics, problem.discount)
-    return lows.gerber_shiu(lows.past(problem.payoff.penalty))(capital, 0)[0]
+    ladder = _ladder_chain(problem.dynamics, problem.discount)
+    gerber_shiu = ladder.gerber_shiu(ladder.initial_function(problem.payoff))
+    return gerber_shiu(capital, 0)[0]
 
 
 def coefficient_of(problem: Problem) -> float:
     return lundberg.coefficient_of(problem, renewal_adjustment_coefficient)
+
+
+@lru_cache(maxsize=32)
+def _ladder_chain(dynamics: Dynamics, discount: float) -> LadderChain:
+    assert dynamics.waits is not None
+    claims, waits = dynamics.claims.numerics, dynamics.waits.numerics
+    assert isinstance(claims, PhaseTypeNumerics) and isinstance(waits, PhaseTypeNumerics)
+    root = renewal_adjustment_coefficient(dynamics, discount)
+    rising = (waits.generator - discount * waits.identity) / dynamics.premium
+    wait_to_claim = np.outer(waits.exits / dynamics.premium, claims.initial)
+    claim_to_wait = np.outer(claims.exits, waits.initial)
+
+    returns = np.zeros_like(wait_to_claim)  # the matrix X
+    change = math.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        falling = claims.generator + claim_to_wait @ returns
+        residual = rising @ returns + returns @ falling + wait_to_claim
+        step = joint_occupation(rising + returns @ claim_to_wait, falling, residual)
+        returns = returns + step
+        start, start_step = waits.initial @ returns, waits.initial @ step
+
+        previous_change = change
+        change = float(np.abs(start_step).sum() / (np.abs(start).sum() or 1))
+        # A step that is more than a tenth of the last shows that the convergence is not quadratic.
+        if _EXTRAPOLATE_ABOVE < previous_change / 10 < change < _EXTRAPOLATE_BELOW:
+            return _extrapolated(LadderChain(claims, start, root), start_step)
+        if change < _CONVERGED or previous_change <= change < _NEARLY_CONVERGED:
+            break
+    warn_if_inaccurate(change, "the rates of claims and waits lie too far apart")
+    return LadderChain(claims, start, root)
+
+
+def _extrapolated(ladder: LadderChain, direction: Array) -> LadderChain:
+    """Move the start a along a direction until a ladder height H has E[exp(R H)] = a (-R - T)^-1 t = 1.
+
+    Near a loading of 0 Newton's steps only halve, all in one direction, and R tells how far they would go.
+    """
+    claims, root = ladder.claims, ladder.adjustment_coefficient
+    moments = np.linalg.solve(-root * claims.identity - claims.generator, claims.exits)
+    start = ladder.start + direction * (1 - ladder.start @ moments) / (direction @ moments)
+    return LadderChain(claims, start, root)
+
+
+def renewal_adjustment_coefficient(dynamics: Dynamics, discount: float) -> float | None:
+    """Return the root R > 0 of Lundberg's equation, 0 for certain ruin, or None if there is no root."""
+    assert dynamics.waits is not None
+    if not discount and dynamics.drift <= 0:
+        return 0.0
+    claims, waits = dynamics.claims.numerics, dynamics.waits.numerics
+
+    def excess(rate: float) -> float:
+        """Return a positive multiple of the left side less 1."""
+        wait_rate = dynamics.premium * rate + discount
+        if wait_rate * waits.mean > 0.5:
+            return _laplace_transform(claims, -rate) * _laplace_transform(waits, wait_rate) - 1
+        # Near 0 the terms of first order would cancel to the drift, so that enters directly. The two
+        # transforms are 1 + rate (E[Y] + claim_gain) and 1 - wait_rate (E[V] - wait_loss).
+        claim_gain = -claims.discount_loss(-rate)
+        wait_loss = waits.discount_loss(wait_rate)
+        product = (claims.mean + claim_gain) * wait_rate * (waits.mean - wait_loss)
+        per_rate = claim_gain + dynamics.premium * wait_loss - dynamics.drift / dynamics.intensity - product
+        if not discount:
+            return per_rate  # which leaves out the root 0
+        return rate * per_rate - discount * (waits.mean - wait_loss)
+
+    return lundberg.root_below_pole(claims, excess)
+
+
+def _laplace_transform(law: LawNumerics, rate: float) -> float:
+    """Return E[exp(-rate Y)], without a subtraction where the law allows it."""
+    if isinstance(law, PhaseTypeNumerics):
+        return float(law.occupation(rate) @ law.exits)
+    is_discrete = law.masses.sum() > 1 - 1e-12
+    if is_discrete:
+        return float(law.masses @ np.exp(np.minimum(-rate * law.atoms, _LARGEST_EXPONENT)))
+    return 1 - rate * (law.mean - law.discount_loss(rate))

@@ -10,7 +10,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import ruinsym as rs
-from ruinsym.solvers.scale.band_strategy import Controlled
+from ruinsym.payoffs import DIVIDENDS
+from ruinsym.solvers.scale.band_strategy import BandStrategyValue
 from ruinsym.solvers.scale.classical import scale_of
 
 AZCUE_MULER = rs.CramerLundberg(claims=rs.Erlang(2, 1), intensity=10, loading=0.07)
@@ -85,14 +86,14 @@ def test_any_bands_solve_the_equation_and_its_boundary_conditions(claims):
     model = AZCUE_MULER.replace(claims=claims)
     density = claims.pdf if hasattr(claims, "pdf") else claims.density
     check = rs.verify(model, ARBITRARY, discount=0.1)
-    solution = Controlled(scale_of(model.dynamics, 0.1), ARBITRARY)
+    solution = BandStrategyValue(scale_of(model.dynamics, 0.1), ARBITRARY, DIVIDENDS)
 
     def value(x):
-        return solution(np.array([x]))[0, 0]
+        return solution(np.array([x]), 0)[0, 0]
 
     for x in (0.5, 1, 1.5, 3, 5, 7, 9, 11):
-        corners = [level for level in ARBITRARY.levels if level < x]
-        after = quad(lambda y, x=x: value(y) * density(x - y), 0, x, points=corners, epsabs=1e-11)[0]
+        breakpoints = [level for level in ARBITRARY.levels if level < x]
+        after = quad(lambda y, x=x: value(y) * density(x - y), 0, x, points=breakpoints, epsabs=1e-11)[0]
         side = model.premium * check.slope(x) + 10 * after - 10.1 * value(x)
         assert side == pytest.approx(check.generator(x), abs=1e-8)
     assert (check.generator([0.5, 1, 3, 5, 7, 9]) == 0).all()
@@ -127,11 +128,11 @@ def test_a_claim_that_ends_on_an_earlier_lower_limit():
 
 @pytest.mark.parametrize("claims", [rs.Erlang(2, 1), stats.gamma(2)])
 def test_a_very_wide_band_does_not_cancel(claims):
-    growth = max(np.roots(np.polymul([21.4, -10.1], [1, 2, 1]) + [0, 0, 0, 10]))
+    phi = max(np.roots(np.polymul([21.4, -10.1], [1, 2, 1]) + [0, 0, 0, 10]))
     value = rs.expected_dividends(
         AZCUE_MULER.replace(claims=claims), 5000, rs.Bands([1, 2, 5000, 5000, 5001]), discount=0.1
     )
-    assert value == pytest.approx(1 / growth, rel=1e-9)
+    assert value == pytest.approx(1 / phi, rel=1e-9)
 
 
 @pytest.mark.parametrize("claims", [rs.Erlang(2, 1), stats.gamma(2)])
@@ -236,7 +237,7 @@ def test_bands_do_not_depend_on_the_units(build, unit):
     assert_allclose(np.divide(best.levels, unit), plain.levels, rtol=1e-8)
 
 
-def test_upper_limits_at_kinks_are_exact():
+def test_upper_limits_at_breakpoints_are_exact():
     levels = rs.optimal_strategy(
         UNIT_CLAIMS.replace(claims=rs.Constant(0.7), loading=0.3), discount=0.08
     ).levels

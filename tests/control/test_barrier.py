@@ -78,9 +78,9 @@ def test_values_outside_the_barrier():
 
 
 def test_a_barrier_far_beyond_the_range_of_the_scale_function():
-    growth = max(np.roots([62.5, 62.5 - 50.1, -0.1]))
+    phi = max(np.roots([62.5, 62.5 - 50.1, -0.1]))
     values = rs.expected_dividends(SIMPLE, [0, 1e7], rs.Barrier(1e7), discount=0.1)
-    assert values == pytest.approx([0, 1 / growth], rel=1e-10)
+    assert values == pytest.approx([0, 1 / phi], rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ With the premium c, the intensity lambda and the discount delta, each value f so
 
 wherever no dividend is paid, and equals the penalty below 0. The scale function W is the solution that is 0
 below 0 and starts at 1 / c. Without dividends the bounded solution is wanted, the Gerber-Shiu function.
-Under a strategy, a multiple of W is added to it; see `band_strategy`.
+Under a strategy, a multiple of W is added to it; see `interface` and `band_strategy`.
 
 Claims with a rational transform get both functions from matrix exponentials, and all others by collocation.
 
@@ -22,29 +22,45 @@ from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.models import Dynamics
 from ruinsym.problem import Problem
-from ruinsym.solvers.scale.band_strategy import Controlled
-from ruinsym.solvers.scale.collocation.scale_function import PanelScale
-from ruinsym.solvers.scale.interface import Scale, untilted
-from ruinsym.solvers.scale.phase_type.scale_function import PhaseScale
+from ruinsym.solvers.scale.band_strategy import BandStrategyValue
+from ruinsym.solvers.scale.collocation.ladder_heights import promised_accuracy
+from ruinsym.solvers.scale.collocation.scale_function import CollocationScaleFunction
+from ruinsym.solvers.scale.interface import ScaleFunction, untilted
+from ruinsym.solvers.scale.phase_type.scale_function import PhaseTypeScaleFunction
+from ruinsym.table import ANY_PAYOFF, require
+
+_UNRESOLVED_JUMPS = 1e-2
+"""The error reported for W'' when its jumps are too many to follow. It is a rough size, not an estimate."""
 
 
 @lru_cache(maxsize=32)
-def scale_of(dynamics: Dynamics, discount: float) -> Scale:
+def scale_of(dynamics: Dynamics, discount: float) -> ScaleFunction:
     law = dynamics.claims.numerics
     if isinstance(law, PhaseTypeNumerics):
-        return PhaseScale(dynamics, discount, law)
-    return PanelScale(dynamics, discount)
+        return PhaseTypeScaleFunction(dynamics, discount, law)
+    return CollocationScaleFunction(dynamics, discount)
 
 
 def solve(problem: Problem, capital: Array) -> Array:
-    scale, penalty = scale_of(problem.dynamics, problem.discount), problem.payoff.penalty
+    scale = scale_of(problem.dynamics, problem.discount)
     if problem.strategy is None:
-        return scale.gerber_shiu(scale.past(penalty))(capital, 0)[0]
-    return Controlled(scale, problem.strategy, penalty)(capital)[0]
+        value = scale.gerber_shiu(scale.initial_function(problem.payoff))
+    else:
+        value = BandStrategyValue(scale, problem.strategy, problem.payoff)
+    return value(capital, 0)[0]
 
 
 def scale_function(problem: Problem, capital: Array, order: int) -> Array:
+    """Return W, or its derivative of this order."""
+    if order > 2:
+        refusal = f"derivative must be at most 2, got {order}, for"
+        require(problem, refusal, "classical", "none", ANY_PAYOFF, "discount", when=_has_rational_claims)
     scale = scale_of(problem.dynamics, problem.discount)
     if order == 2 and scale.law.has_many_atoms:
-        warn_if_inaccurate(1e-2, "W'' jumps at every sum of two of the claims' many values", 1e-4)
-    return untilted(scale.damped(capital, order)[order], scale.growth, capital)
+        cause = "W'' jumps at every sum of two of the claims' many values"
+        warn_if_inaccurate(_UNRESOLVED_JUMPS, cause, promised_accuracy(scale.law))
+    return untilted(scale.tilted(capital, order)[order], scale.phi, capital)
+
+
+def _has_rational_claims(problem: Problem) -> bool:
+    return problem.dynamics.claims.is_rational

@@ -1,7 +1,53 @@
-"""What the solvers need of a model: its scale function, and the effect of the levels below on those above.
+"""The scale function of a surplus with Poisson claims, as everything that is built on it sees it.
 
-A function of the capital is built upwards. All that it has been below some level reaches it there only
-through the claims, and is summed up in a *past*. Seen from that level the past is a penalty at ruin.
+With the premium c, the intensity lambda, a claim Y and the discount delta, write
+
+    Λf(x) = c f'(x) + lambda E[f(x - Y) - f(x)] - delta f(x)
+
+for the generator less the discount. Wherever no dividend is paid, every value f solves Λf = 0.
+
+**The initial function.** A claim can jump over a level, so the equation above that level needs all of f below
+it, as a delay equation does. This is the initial function w(y) = f(level - y), for depths y > 0. At the level
+0 it is the penalty at ruin. At a higher level it acts as one, since the model is the same at every level.
+
+**Two solutions.** At the distance x above the level, every solution is m(x) + factor * W(x), where
+
+- the *scale function* W is 0 below the level and starts at 1 / c. It grows like exp(phi x), with
+  phi = Φ(delta) the largest root of Lundberg's equation. So that nothing overflows it is handed out *tilted*,
+  as exp(-phi x) W(x);
+- the *Gerber-Shiu function* m is the expected present value of w(deficit) at the first fall below the level.
+
+One boundary condition fixes the factor. At a barrier b it is f'(b) = 1 for dividends and f'(b) = 0 for a
+penalty, which gives the dividends W(x) / W'(b) and the penalty m(x) - m'(b) W(x) / W'(b).
+
+**Two kinds of region.** A strategy's value is built upwards from 0, and each region hands the next its
+initial function::
+
+    0 ---- Band ---- b0 ---- DividendRegion ---- a1 ---- Band ---- b1 ---- DividendRegion ----
+       m + factor W              a line               m + factor W             a line
+
+Each region measures distances from its own lower end. Whatever takes points ``x`` and an ``order`` returns
+an array whose row k holds the k-th derivative from the right, for k = 0, ..., order.
+
+Examples
+--------
+`classical.scale_of` picks the implementation for a claim law. With it, the value of a barrier at 4 from the
+capital 1 is W(1) / W'(4):
+
+>>> import ruinsym as rs
+>>> from ruinsym.solvers.scale.classical import scale_of
+>>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+>>> scale, x = scale_of(model.dynamics, 0.1), np.array([1.0, 4.0])
+>>> values, slopes = untilted(scale.tilted(x, order=1), scale.phi, x)
+>>> print(f"{values[0] / slopes[1]:.4f}")
+2.5307
+>>> print(f"{rs.expected_dividends(model, 1, rs.Barrier(4), discount=0.1):.4f}")
+2.5307
+
+References
+----------
+A. E. Kyprianou, Introductory Lectures on Fluctuations of Lévy Processes with Applications, Springer, 2006.
+H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998), 48-78.
 """
 
 from abc import ABC, abstractmethod
@@ -14,129 +60,176 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.claims.numerics import NONE
 from ruinsym.models import Dynamics
-from ruinsym.payoffs import Penalty
+from ruinsym.payoffs import Payoff
 from ruinsym.solvers.lundberg import largest_root
 
-Past: TypeAlias = Any
+InitialFunction: TypeAlias = Any
+"""Each implementation stores it in its own way. Others only pass it on, to the `ScaleFunction` it is from."""
+
 Solution: TypeAlias = Callable[[Array, int], Array]
-"""Given points and an order, returns a function and its derivatives from the right, one row for each."""
+"""Maps points and an order to the rows of a function and its derivatives."""
 
 
-def vanishing(x: Array, order: int) -> Array:
-    return np.zeros((order + 1, len(x)))
-
-
-class Scale(ABC):
-    """The scale function W of a model at one discount.
+class ScaleFunction(ABC):
+    """The scale function W and the Gerber-Shiu functions of one model at one discount.
 
     Attributes
     ----------
-    growth
-        The exponential rate at which W grows.
-    corners
+    premium, intensity, drift, discount
+        The numbers of the equation, as in `Dynamics`.
+    law
+        The numerics of the claim law.
+    phi
+        Φ(delta), the exponential rate at which W grows.
+    breakpoints
         Where W' or W'' may jump.
-    first_guess
-        How far the search for a barrier looks at first.
-    noise
+    barrier_guess
+        How far the search for the best barrier looks at first. It needs a discount.
+    rounding_error
         The relative error that rounding leaves in a value.
     resolution
-        The least violation of the HJB equation that is not an error of approximation.
+        The least Λf / premium that is not an error of the approximation.
     """
 
-    corners: Array = NONE
-    first_guess: float
-    noise: float
+    breakpoints: Array = NONE
+    barrier_guess: float
+    rounding_error: float
     resolution: float
 
     def __init__(self, dynamics: Dynamics, discount: float) -> None:
-        self.premium, self.intensity, self.drift = dynamics.premium, dynamics.intensity, dynamics.drift
-        self.law, self.discount = dynamics.claims.numerics, discount
-        self.growth = largest_root(dynamics, discount)
+        self.premium = dynamics.premium
+        self.intensity = dynamics.intensity
+        self.drift = dynamics.drift
+        self.discount = discount
+        self.law = dynamics.claims.numerics
+        self.phi = largest_root(dynamics, discount)
 
     @abstractmethod
-    def damped(self, x: Array, order: int) -> Array:
-        """Return exp(-growth * x) times W and its derivatives up to an order, one row for each."""
+    def tilted(self, x: Array, order: int) -> Array:
+        """Return W, W', ..., each times exp(-phi x). Every claim law has the orders up to 2."""
+
+    @abstractmethod
+    def initial_function(self, payoff: Payoff) -> InitialFunction:
+        """Return the initial function at the level 0: the penalty, or 0 for the dividends."""
+
+    @abstractmethod
+    def gerber_shiu(self, initial: InitialFunction, up_to: float = np.inf) -> Solution:
+        """Return the Gerber-Shiu function m whose penalty is an initial function.
+
+        A caller who will add a multiple of W anyway says `up_to` which distance. The result then holds only
+        that far and may differ from m by such a multiple, so it can be finite where m is not.
+        """
+
+    @abstractmethod
+    def dividend_region(self, band: "Band", slope: float) -> "DividendRegion":
+        """Return the region above a band, where the value has the slope 1 (dividends) or 0 (a penalty)."""
 
     @abstractmethod
     def grid(self, end: float) -> Array:
-        """Return points on [0, end] that resolve W and the Gerber-Shiu functions."""
+        """Return points on [0, end] that are close enough to show every extremum of W' and m'."""
 
     @abstractmethod
     def before_underflow(self, x: float) -> float:
         """Return x, or less if the Gerber-Shiu functions are too small for floats there."""
 
-    @abstractmethod
-    def past(self, penalty: Penalty | None) -> Past:
-        """Return the past at level 0."""
-
-    @abstractmethod
-    def gerber_shiu(self, past: Past, reach: float = np.inf) -> Solution:
-        """Return the discounted penalty without dividends.
-
-        With a finite reach it may differ by a multiple of W, and holds only that far.
-        """
-
-    @abstractmethod
-    def payout(self, band: "Band", slope: float) -> "Payout":
-        """Return the stretch above a band."""
-
-    def least_violation(self, value: float) -> float:
-        """Return what can be told from 0 in the HJB equation, beside a value function of this size."""
-        return self.resolution + self.noise * value * self.intensity / self.premium
+    def hjb_tolerance(self, value: float) -> float:
+        """Return the least Λf / premium that can be told from 0, where f is as large as `value`."""
+        return self.resolution + self.rounding_error * value * self.intensity / self.premium
 
 
 @dataclass(frozen=True)
 class Band:
-    """A stretch without dividends, on which the function is ``free + factor * W / exp(growth * width)``."""
+    """A continuation region: no dividend is paid, and the value is the `Solution`
 
-    scale: Scale
-    past: Past
-    tops: Array  # the upper limits so far
-    width: float
-    free: Solution
-    factor: float
+        f(x) = m(x) + factor * exp(-phi width) W(x),    0 <= x <= width.
 
-    def __call__(self, x: Array, order: int) -> Array:
-        """Return the function and its derivatives at distances from the lower limit."""
-        growing = self.scale.damped(x, order) * np.exp(self.scale.growth * (x - self.width))
-        return self.free(x, order) + self.factor * growing
+    Dividing W by its growth over the band keeps the factor within a float, however wide the band is.
 
-
-class Payout(ABC):
-    """A stretch above a band, on which the function is ``value + slope * x`` at a distance x.
-
-    The slope is 1 for dividends and 0 for a penalty. All but `past_at` are for dividends.
+    Attributes
+    ----------
+    initial, gerber_shiu
+        The initial function at the lower limit, and its Gerber-Shiu function m.
+    upper_limits
+        The upper limits, as capitals, of all bands up to this one. Claims with atoms carry them upwards
+        as breakpoints.
     """
 
-    scale: Scale
+    scale: ScaleFunction
+    initial: InitialFunction
+    gerber_shiu: Solution
+    factor: float
+    width: float
+    upper_limits: Array
+
+    def __call__(self, x: Array, order: int) -> Array:
+        homogeneous = self.scale.tilted(x, order) * np.exp(self.scale.phi * (x - self.width))
+        return self.gerber_shiu(x, order) + self.factor * homogeneous
+
+    @property
+    def upper_value(self) -> float:
+        """The value at the upper limit."""
+        return value_at(self, self.width)
+
+
+class DividendRegion(ABC):
+    """The capitals above a band, which are paid down to it at once. So the value there is a line,
+
+        V(x) = value + slope * x.
+
+    To value a strategy takes `initial_function_at` alone. The other methods serve the Hamilton-Jacobi-Bellman
+    equation max(ΛV, 1 - V') = 0, and hold for the dividends only. They ask what it would gain to stop paying
+    from a distance `start` on. That *continuation* f equals V up to `start`, and solves Λf = 0 beyond.
+
+    Attributes
+    ----------
+    value
+        The value at the upper limit of the band.
+    """
+
+    scale: ScaleFunction
     value: float
-    corners: Array = NONE
+
+    @property
+    def breakpoints(self) -> Array:
+        """The distances at which ΛV or its derivative may jump."""
+        return NONE
 
     @abstractmethod
-    def past_at(self, x: float) -> Past: ...
+    def initial_function_at(self, x: float) -> InitialFunction:
+        """Return the initial function of a band whose lower limit lies at this distance."""
 
     @abstractmethod
     def generator(self, x: Array) -> Array:
-        """Return a row for (generator - discount) applied to the function, and one for its derivative."""
+        """Return the rows ΛV and (ΛV)'. Where ΛV is positive, it is better not to pay."""
 
     @abstractmethod
-    def scan(self) -> tuple[Array, Array]:
-        """Return a grid that resolves the generator, and its rows there.
+    def generator_on_grid(self) -> tuple[Array, Array]:
+        """Return a grid that resolves ΛV, and the two rows there.
 
-        It reaches a value of premium / discount. Beyond, the generator of a rising function is negative.
+        The grid goes on until V exceeds premium / discount. Beyond, ΛV is negative for every rising V.
         """
 
     @abstractmethod
-    def shortfall(self, start: float, x: Array) -> Array:
-        """Return rows for 1 - f' and -f'', where f leaves the line at `start` and then pays nothing."""
+    def slope_gap(self, start: float, x: Array) -> Array:
+        """Return the rows 1 - f' and -f'' of the continuation from `start`, at distances x >= start."""
 
     @abstractmethod
-    def after_band(self, start: float, stop: float) -> "Payout":
-        """Return the stretch above `stop`, when the function follows that f from `start`."""
+    def after_band(self, start: float, stop: float) -> "DividendRegion":
+        """Return the next dividend region, if the value follows the continuation from `start` to `stop`."""
 
 
-def untilted(values: Array, growth: float, x: Array) -> Array:
-    """Multiply by exp(growth x), in two halves so that it overflows only if the product does."""
+def value_at(solution: Solution, x: float, derivative: int = 0) -> float:
+    """Return a function, or one of its derivatives, at a single point."""
+    return float(solution(np.array([x]), derivative)[derivative, 0])
+
+
+def zero_solution(x: Array, order: int) -> Array:
+    """The Gerber-Shiu function of the penalty 0."""
+    return np.zeros((order + 1, len(x)))
+
+
+def untilted(values: Array, phi: float, x: Array) -> Array:
+    """Multiply by exp(phi x), in two halves so that it overflows only if the product does."""
     with np.errstate(over="ignore"):
-        half = np.exp(growth * x / 2)
+        half = np.exp(phi * x / 2)
         return values * half * half

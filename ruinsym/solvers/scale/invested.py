@@ -1,11 +1,26 @@
 """The probability of ruin under investment without jumps in the return, to eight digits in the far tail.
 
-With G the survival function of the claims, the slope u of the probability of survival phi solves
+With a(y) = (variance + return_variance y²) / 2, the probability of survival S from the capital y solves
 
-    (variance + return_variance y²) / 2 u' + (premium + interest y) u = intensity (phi(0) G + G * u).
+    a S'' + (premium + interest y) S' + intensity E[S(y - Y) - S(y)] = 0,    S = 0 below 0,    S(inf) = 1.
 
-No term is negative, so u keeps its relative accuracy. The probability of ruin is the integral of u from y
-on, over the total, and 1 - phi is never formed.
+An integration by parts, with the tail G of the claims, turns this into an equation for the slope u = S':
+
+    a u' + (premium + interest y) u = intensity (S(0) G + G * u).
+
+A Brownian part ruins at once from 0, so S(0) = 0 where a(0) > 0. That leaves one solution up to a factor, as
+for a scale function, and collocation finds it panel by panel. The right side has no negative term, so u keeps
+its relative accuracy. The probability of ruin is the integral of u from y on, over S(inf), and 1 - S is never
+formed.
+
+With a Brownian part but no investment, the probability of ruin psi itself solves an equation of this form:
+
+    a psi' + premium psi = intensity (E[max(Y - y, 0)] + G * psi),    psi(0) = 1.
+
+References
+----------
+J. Paulsen and H. Gjessing, Ruin theory with stochastic return on investments, Advances in Applied
+Probability 29 (1997), 965-985.
 """
 
 import math
@@ -13,144 +28,188 @@ from functools import lru_cache
 
 import numpy as np
 
-from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
-from ruinsym.claims.numerics import NONE
+from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.models import Dynamics
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
 from ruinsym.numerics.renewal_equation import IntegroDifferentialEquation
 from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by
-from ruinsym.solvers.scale.collocation.ladder_heights import breaks_of, tolerance_for
+from ruinsym.solvers.scale.collocation.ladder_heights import (
+    AS_GOOD_AS_INFINITE_CLAIMS,
+    FIT_NOISE,
+    FIT_TOLERANCE,
+    JUST_INSIDE,
+    breakpoint_generations,
+    panel_tolerance,
+    promised_accuracy,
+    warn_of_panel_error,
+)
 
 _HOPELESS_E_FOLDS = 80
+"""A probability of survival below exp(-80) is far below the rounding of a ruin probability near 1."""
+
 _UNDERFLOW = 1e-230
+"""A smaller probability counts as 0. The panels end twenty decades lower, and it would miss their rest."""
 
+_TAIL_FLOOR = 1e-280
+"""The absolute error of the claims' fitted tail, and so the least that can be asked of its integral."""
 
-@lru_cache(maxsize=32)
-def _curve_of(dynamics: Dynamics) -> "_Curve":
-    return _Curve(dynamics)
+_HEADROOM = 100
+"""Capital stays this factor below the equation's reach, which leaves room for the integral beyond it."""
+
+_EXTENSION = 1.5
+"""The factor by which the range of u grows until its integral has settled."""
 
 
 def solve(problem: Problem, capital: Array) -> Array:
     """Return the probability of ruin, for a model whose ruin is not certain."""
-    return free_ruin_by(_curve_of(problem.dynamics), problem, capital)
+    return free_ruin_by(_ruin_probability_of(problem.dynamics), problem, capital)
+
+
+@lru_cache(maxsize=32)
+def _ruin_probability_of(dynamics: Dynamics) -> "_RuinProbability":
+    return _RuinProbability(dynamics)
 
 
 def hopeless_below(dynamics: Dynamics) -> float:
     """Return a capital below which survival is less likely than about exp(-80), or 0.
 
-    Where the claims outweigh premium and interest, survival grows like exp(integral of s), with s the root
-    of Lundberg's equation for the coefficients at y. That equation is a quadratic in y.
+    Where the claims outweigh premium and interest, survival grows like exp(integral of s dy), with s the root
+    of Lundberg's equation for the coefficients at y. For a given s that equation is a quadratic in y:
+
+        return_variance s y² / 2 + interest y = intensity E[1 - exp(-s Y)] / s - premium - variance s / 2.
     """
-    law, (premium, intensity, drift) = (
-        dynamics.claims.numerics,
-        (dynamics.premium, dynamics.intensity, dynamics.drift),
-    )
-    variance, interest, return_variance = dynamics.variance, dynamics.interest, dynamics.return_variance
-    if drift >= 0:
+    if dynamics.drift >= 0:
         return 0.0
-    rates = intensity / premium * np.geomspace(1e-9 * min(1, premium / intensity / law.unit), 1, 200)
-    shortfall = np.empty_like(rates)
-    for index, rate in enumerate(rates):
-        nodes, weights = law.tail_rule(rate)
-        shortfall[index] = intensity * (weights @ np.exp(-rate * nodes)) - premium - variance / 2 * rate
-    shortfall = np.maximum(shortfall, 0)
-    places = 2 * shortfall / (interest + np.sqrt(interest**2 + 2 * return_variance * rates * shortfall))
-    e_folds = np.append(0, np.cumsum(-np.diff(places) * np.sqrt(rates[1:] * rates[:-1])))
-    return float(np.interp(_HOPELESS_E_FOLDS, e_folds, places, right=0))
+    law = dynamics.claims.numerics
+    premium, intensity, interest = dynamics.premium, dynamics.intensity, dynamics.interest
+    # The root lies between 0, where the interest makes up for the loss, and intensity / premium.
+    least_share = 1e-9 * min(1, premium / intensity / law.unit)
+    roots = intensity / premium * np.geomspace(least_share, 1, 200)
+    right_sides = np.empty_like(roots)
+    for index, root in enumerate(roots):
+        nodes, weights = law.tail_rule(root)
+        tail_transform = weights @ np.exp(-root * nodes)
+        right_sides[index] = max(intensity * tail_transform - premium - dynamics.variance / 2 * root, 0)
+    discriminants = interest**2 + 2 * dynamics.return_variance * roots * right_sides
+    capitals = 2 * right_sides / (interest + np.sqrt(discriminants))
+    e_folds = np.append(0, np.cumsum(-np.diff(capitals) * np.sqrt(roots[1:] * roots[:-1])))
+    return float(np.interp(_HOPELESS_E_FOLDS, e_folds, capitals, right=0))
 
 
-class _Curve:
+class _RuinProbability:
+    """The probability of ruin as a function of the capital, which keeps the panels that it has solved.
+
+    The equation is divided by the premium, and its variable is the distance from an origin.
+    """
+
     def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
         self._law = law = dynamics.claims.numerics
-        self._dynamics, (self._premium, self._intensity, _) = (
-            dynamics,
-            (dynamics.premium, dynamics.intensity, dynamics.drift),
-        )
-        self._is_invested = dynamics.is_invested
         # Starting higher up keeps u within the range of a float, however many claims the interest pays for.
-        self._origin = hopeless_below(dynamics) if self._is_invested else 0.0
-        self._at_origin = 0.0 if self._spread_and_pace(np.zeros(1))[0][0] else law.unit
-        claim_rate = self._intensity / self._premium
-        if self._is_invested:
-            source = law.tail * (claim_rate * self._at_origin)
-        else:
-            # Without investment one more integration gives this equation for the ruin probability itself.
-            stop_loss = law.tail.tail_integral(0, law.beyond_tail)
-            source = Piecewise.fit(stop_loss, law.tail.edges, 1e-12, 1e-280, 1e-14 * law.unit) * claim_rate
-        self._equation = IntegroDifferentialEquation(
-            self._spread_and_pace,
-            law.tail * claim_rate,
-            lambda y: (source(y), 0.0),
-            breaks_of(law, NONE),
-            law.unit,
-            tolerance_for(law),
-        )
+        self._origin = hopeless_below(dynamics) if dynamics.is_invested else 0.0
+        (diffusion_at_origin,), _ = self._coefficients(np.zeros(1))
+        # The free factor is fixed by u(0) = 1, or else by this value, which makes u a pure number too.
+        self._survival_at_origin = 0.0 if diffusion_at_origin else law.unit
 
-    def _spread_and_pace(self, distance: Array) -> tuple[Array, Array]:
-        variance, interest, return_variance = (
-            self._dynamics.variance,
-            self._dynamics.interest,
-            self._dynamics.return_variance,
+        claim_rate = dynamics.intensity / dynamics.premium
+        if dynamics.is_invested:
+            forcing = law.tail * (claim_rate * self._survival_at_origin)
+        else:
+            integral = law.tail.tail_integral(0, law.beyond_tail)
+            stop_loss = Piecewise.fit(
+                integral, law.tail.edges, FIT_TOLERANCE, _TAIL_FLOOR, FIT_NOISE * law.unit
+            )
+            forcing = stop_loss * claim_rate
+        self._equation = IntegroDifferentialEquation(
+            self._coefficients,
+            law.tail * claim_rate,
+            lambda y: (forcing(y), 0.0),
+            breakpoint_generations(law),
+            law.unit,
+            panel_tolerance(law),
         )
-        y = self._origin + distance
-        return (variance + return_variance * y**2) / 2 / self._premium, 1 + interest * y / self._premium
+        self._reach = self._equation.reach * law.unit
+
+    def _coefficients(self, distance: Array) -> tuple[Array, Array]:
+        """Return the coefficients of u' and of u."""
+        dynamics, y = self._dynamics, self._origin + distance
+        diffusion = (dynamics.variance + dynamics.return_variance * y**2) / 2 / dynamics.premium
+        return diffusion, 1 + dynamics.interest * y / dynamics.premium
 
     def __call__(self, capital: Array) -> Array:
-        law, reach = self._law, self._equation.reach * self._law.unit
+        law, farthest = self._law, self._reach / _HEADROOM
         distance = np.maximum(capital - self._origin, 0)
-        within = distance < reach / 100
-        end = float(distance[within].max(initial=0))
-        promised = 1e-4 if law.has_many_atoms else ACCURACY
-        if self._is_invested:
-            ruin, change = self._normalised_tail(
-                np.minimum(distance, reach / 100 if (~within).any() else end)
-            )
-            warn_if_inaccurate(change, "the tail of the ruin probability decays too slowly", promised)
+        is_within = distance < farthest
+        clipped = np.minimum(distance, farthest)
+        if self._dynamics.is_invested:
+            ruin, error = self._normalised_tail(clipped)
+            cause = "the tail of the ruin probability decays too slowly"
+            warn_if_inaccurate(error, cause, promised_accuracy(law))
         else:
-            ruin = self._equation.up_to(min(distance.max(), reach))(np.minimum(distance, reach / 100))
-        cause = "the solution has too many kinks or decays too slowly"
-        warn_if_inaccurate(self._equation.error(end), cause, promised)
-        if ruin[~within & (capital < 1e100 * law.unit)].any():
+            ruin = self._equation.up_to(min(distance.max(), self._reach))(clipped)
+        warn_of_panel_error(self._equation, float(distance[is_within].max(initial=0)), law)
+        if ruin[~is_within & (capital < AS_GOOD_AS_INFINITE_CLAIMS * law.unit)].any():
             warn_if_inaccurate(1, "capital is beyond the range of 1e21 claims, where the tail counts as 0")
-        return np.where(within, ruin, 0).clip(0, 1)
+        return np.where(is_within, ruin, 0).clip(0, 1)
 
     def _normalised_tail(self, distance: Array) -> tuple[Array, float]:
-        """March on until the total and its part beyond the largest capital settle; give their change too."""
-        places = np.array([0, distance.max()])
-        end, previous = max(1.5 * places[1], 8 * self._law.unit), np.full(2, np.inf)
+        """Return the integral of u beyond each distance over S(inf), and an estimate of its error.
+
+        The range of u grows until both S(inf) and the integral beyond the largest distance have settled.
+        """
+        largest = distance.max()
+        end = max(_EXTENSION * largest, 8 * self._law.unit)
+        previous = np.full(2, np.inf)
         while True:
-            slope = self._equation.up_to(end)
-            is_last = slope.end <= end
-            # Not all that is cached, so that the answer does not depend on earlier questions.
-            count = int(slope.edges.searchsorted(end, side="right"))
-            slope = Piecewise(slope.edges[: count + 1], slope.coefficients[:count])
-            within = slope.tail_integral()
-            parts = within(places) + np.array([self._at_origin, 0])
-            is_hopeless = parts[1] > (1 - 1e-15) * parts[0]
-            parts += (beyond := self._remainder(slope, parts[0]))
-            change = float(np.max(np.abs(previous - parts) / (parts + _UNDERFLOW * parts[0])))
-            if is_hopeless or (is_last and slope.end < self._equation.reach * self._law.unit):
+            slope = self._slope_up_to(end)
+            tail_integral = slope.tail_integral()
+            total, tail = tail_integral(np.array([0, largest]))
+            total += self._survival_at_origin
+            remainder = self._remainder(slope, total)
+            current = np.array([total, tail]) + remainder
+            change = float(np.max(np.abs(previous - current) / (current + _UNDERFLOW * current[0])))
+
+            is_complete = slope.end <= end
+            has_died_out = is_complete and slope.end < self._reach
+            rounds_to_one = tail > (1 - 1e-15) * total
+            if has_died_out or rounds_to_one:
                 change = 0
-            if is_last or change < 10 * tolerance_for(self._law):
-                ruin = (within(distance) + beyond) / parts[0]
-                return ruin * (ruin > _UNDERFLOW), change
-            end, previous = 1.5 * slope.end, parts
+            if is_complete or change < 10 * panel_tolerance(self._law):
+                ruin = (tail_integral(distance) + remainder) / current[0]
+                return np.where(ruin <= _UNDERFLOW, 0, ruin), change
+            end, previous = _EXTENSION * slope.end, current
+
+    def _slope_up_to(self, end: float) -> Piecewise:
+        """Return u on no more panels than `end` needs, so that no answer depends on earlier questions."""
+        solved = self._equation.up_to(end)
+        count = int(solved.edges.searchsorted(end, side="right"))
+        return Piecewise(solved.edges[: count + 1], solved.coefficients[:count])
 
     def _remainder(self, slope: Piecewise, survival: float) -> float:
-        """Return the integral of u beyond the panels, from the equation divided by y and integrated there.
+        """Return the integral of u beyond the end Y of its panels.
 
-        It holds both ways to ruin from far out: a long fall of the asset, and one huge claim.
+        Dividing the equation by y and integrating from Y on gives, for a large Y,
+
+            (return_variance Y u(Y) / 2 + intensity S(Y) integral of G(y) / y)
+            / (interest - return_variance / 2).
+
+        These are the two ways to ruin from far out: a long fall of the asset, and one huge claim.
         """
-        interest, return_variance = self._dynamics.interest, self._dynamics.return_variance
-        law, y = self._law, self._origin + slope.end
-        by_asset = return_variance / 2 * y * max(float(slope.coefficients[-1].sum()), 0)
-        by_claim = 0.0
-        if slope.end < law.tail.end:
-            nodes, weights = law.tail_rule(0)
-            cut = law.tail.edges[law.tail.edges.searchsorted(slope.end * (1 - 1e-13))]
-            far = np.array([law.tail.end * (1 - 1e-15)])
-            by_claim = (weights / nodes)[nodes > cut].sum() + law.tail(far)[0] / law.tail_index
-            sizes = slope.end * (cut / slope.end) ** GAUSS_NODES
-            by_claim += math.log(cut / slope.end) * (law.tail(sizes) @ GAUSS_WEIGHTS)
-        return (by_asset + self._intensity * survival * by_claim) / (interest - return_variance / 2)
+        dynamics = self._dynamics
+        slope_at_end = max(float(slope.coefficients[-1].sum()), 0)
+        by_asset = dynamics.return_variance / 2 * (self._origin + slope.end) * slope_at_end
+        by_claim = dynamics.intensity * survival * self._logarithmic_tail_integral(slope.end)
+        return (by_asset + by_claim) / (dynamics.interest - dynamics.return_variance / 2)
+
+    def _logarithmic_tail_integral(self, start: float) -> float:
+        """Integrate G(y) / y from `start` on: up to an edge of G, over its panels, and as a power beyond."""
+        law, tail = self._law, self._law.tail
+        if start >= tail.end:
+            return 0.0
+        edge = tail.edges[tail.edges.searchsorted(start * (1 - 1e-13))]
+        to_edge = math.log(edge / start) * (tail(start * (edge / start) ** GAUSS_NODES) @ GAUSS_WEIGHTS)
+        nodes, weights = law.tail_rule(0)
+        on_panels = (weights / nodes)[nodes > edge].sum()
+        beyond = tail(np.array([tail.end * JUST_INSIDE]))[0] / law.tail_index
+        return on_panels + beyond + to_edge

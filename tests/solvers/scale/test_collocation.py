@@ -100,12 +100,12 @@ def test_ruin_solves_its_integral_equation(claims, multiple):
     model, mean = model_with(claims), claims.mean()
     x, upper = multiple * mean, claims.support()[1]
     reach = min(x, upper)
-    corners = [y for y in (0.3, 1, 2, x - 1, x - 2) if 0 < y < reach]
+    breakpoints = [y for y in (0.3, 1, 2, x - 1, x - 2) if 0 < y < reach]
     within = quad(
         lambda y: rs.ruin_probability(model, x - y) * claims.sf(y),
         0,
         reach,
-        points=corners,
+        points=breakpoints,
         epsabs=0,
         epsrel=1e-10,
         limit=200,
@@ -223,7 +223,9 @@ def test_claims_without_a_variance_have_a_finite_deficit_only_under_a_barrier():
 def test_extreme_capital(claims):
     model = model_with(claims)
     assert rs.ruin_probability(model, [-1, np.inf]).tolist() == [1, 0]
-    assert rs.scale_function(model, 1e9, discount=0) == pytest.approx(4 / model._law.mean, rel=1e-9)
+    assert rs.scale_function(model, 1e9, discount=0) == pytest.approx(
+        4 / model.dynamics.claims.numerics.mean, rel=1e-9
+    )
     assert rs.scale_function(model, 1e9, discount=0.1) == np.inf
     assert rs.ruin_probability(model, []).shape == (0,)
     assert 0 < rs.expected_deficit(model, 1, rs.Barrier(1e4), discount=0) < np.inf
@@ -240,6 +242,14 @@ def test_a_huge_loading_makes_the_tail_fall_by_decades():
 def test_what_cannot_be_resolved_warns():
     with pytest.warns(rs.AccuracyWarning, match="beyond the range"):
         rs.ruin_probability(model_with(stats.lomax(3)), 1e30)
+
+
+def test_a_third_derivative_needs_phase_type_claims():
+    with pytest.raises(NotImplementedError, match=r"at most 2, got 3, for .*; use phase-type laws"):
+        rs.scale_function(model_with(stats.gamma(2)), 1, discount=0.1, derivative=3)
+    twin = model_with(rs.Erlang(2, 1))
+    below, above = rs.scale_function(twin, [1 - 1e-4, 1 + 1e-4], discount=0.1, derivative=2)
+    assert_allclose(rs.scale_function(twin, 1, discount=0.1, derivative=3), (above - below) / 2e-4, rtol=1e-6)
 
 
 def test_a_fair_premium_makes_the_scale_function_a_line():

@@ -23,8 +23,8 @@ def assert_matches(values, precise):
 
 def assert_agrees_with_oracle(terms, loading, discount):
     model, oracle = model_of(terms, loading), Oracle(terms, loading, discount)
-    mean, decay = float(oracle.mean), float(-oracle.roots[1].real)
-    capital = np.array([0, 0.01 * mean, mean, 5 * mean, 1 / decay, 30 / decay, 400 / decay])
+    mean, coefficient = float(oracle.mean), float(-oracle.roots[1].real)
+    capital = np.array([0, 0.01 * mean, mean, 5 * mean, 1 / coefficient, 30 / coefficient, 400 / coefficient])
     assert_matches(
         rs.ruin_time_transform(model, capital, discount=discount), [oracle.free(x, False) for x in capital]
     )
@@ -42,7 +42,7 @@ def assert_agrees_with_oracle(terms, loading, discount):
     if float(oracle.dividends(0, level)) > 1e-300:
         assert_matches(values, [oracle.dividends(x, level) for x in below])
     if not discount:
-        assert rs.adjustment_coefficient(model) == pytest.approx(decay, rel=1e-10, abs=0)
+        assert rs.adjustment_coefficient(model) == pytest.approx(coefficient, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(("loading", "discount"), [(0.2, 0), (1e-4, 0), (0.2, 1e-7), (-0.3, 0.01), (50, 3)])

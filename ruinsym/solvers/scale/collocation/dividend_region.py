@@ -1,4 +1,15 @@
-"""The stretch above a band, for any claim law."""
+"""The region above a band, for any claim law.
+
+With G the tail of the claims, an integration by parts gives
+
+    ΛV(x) = c V'(x) - delta V(x) - lambda * integral of G(x - y) dV(y) over y <= x.
+
+This is fitted once as a piecewise polynomial. Since Λ(W * k) = k for any function k, the continuation from a
+start a needs no further equation:
+
+    f(x) = V(x) - integral of W(x - y) ΛV(y) over a < y < x,
+    1 - f'(x) = ΛV(x) / c + integral of W'(x - y) ΛV(y) over a < y < x.
+"""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,85 +19,117 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.numerics.extrema import with_corners
 from ruinsym.numerics.piecewise import Piecewise, distinct, overlap
-from ruinsym.solvers.scale.collocation.initial_function import deepened, missed_at_jumps, seams_after
-from ruinsym.solvers.scale.interface import Payout
+from ruinsym.solvers.scale.collocation.initial_function import (
+    band_tolerance,
+    inherited_breakpoints,
+    missed_at_jumps,
+    raised,
+)
+from ruinsym.solvers.scale.collocation.ladder_heights import FIT_NOISE, claim_breakpoints, panel_tolerance
+from ruinsym.solvers.scale.interface import DividendRegion
+from ruinsym.strategies import TIE
 
 if TYPE_CHECKING:
-    from ruinsym.solvers.scale.collocation.scale_function import PanelScale
+    from ruinsym.solvers.scale.collocation.scale_function import CollocationScaleFunction
+
+_PAST_ROUNDING = 1e-14
+"""As a share of the upper limit. If that sits on an atom but has rounded to below it, this gets past."""
+
+_GENERATOR_TOLERANCE = 1e-13
+"""The relative error of the fit of ΛV, a digit below the least tolerance of a panel of W."""
 
 
-class PanelPayout(Payout):
-    """The past is the function itself, by depth. With G the survival function of the claims,
+class CollocationDividendRegion(DividendRegion):
+    scale: "CollocationScaleFunction"
 
-    (generator - discount) f(x) = premium f'(x) - discount f(x) - intensity * integral of G(x - y) df(y).
+    def __init__(
+        self,
+        scale: "CollocationScaleFunction",
+        initial: Piecewise,
+        value: float,
+        slope: float,
+        upper_limits: Array,
+    ) -> None:
+        self.scale, self.value = scale, value
+        self._initial, self._slope = initial, slope
+        self._upper_limits = upper_limits
+        self._level = upper_limits[-1]
 
-    Applied to the convolution of W with any k this gives k, which solves the equation from any start.
-    """
-
-    scale: "PanelScale"
-
-    def __init__(self, scale: "PanelScale", past: Piecewise, value: float, slope: float, tops: Array) -> None:
-        self.scale, self.value, self._past, self._slope = scale, value, past, slope
-        self._level, self._tops = tops[-1], tops
-        self._reach = (
-            max(scale.premium / scale.discount - value, scale.law.unit) if scale.discount else np.inf
-        )
-
-    def past_at(self, x: float) -> Piecewise:
-        return deepened(self._past, lambda y: self.value + self._slope * y, np.array([0, x]), 0)
+    def initial_function_at(self, x: float) -> Piecewise:
+        return raised(self._initial, lambda y: self.value + self._slope * y, np.array([0, x]), tolerance=0)
 
     @cached_property
-    def corners(self) -> Array:  # type: ignore[override]
-        """From where one or two claims can end at 0, or one at an upper limit."""
+    def breakpoints(self) -> Array:
+        """From where one claim can end at 0. With few atoms also two, or one at an upper limit."""
         law = self.scale.law
-        tops = self._tops[:1] * 0 if law.has_many_atoms else np.append(0, self._tops)
-        kinks = np.append(law.atoms, law.density_breakpoints)
-        places = distinct(np.append(np.add.outer(tops, kinks), self.scale.corners)) - self._level
-        return places[places > 1e-12 * self._level]
-
-    def _direct_generator(self, x: Array) -> Array:
-        # A limit that sits on an atom can round to just below it, which would leave a sliver at 0.
-        scale, x = self.scale, np.maximum(x, 1e-14 * self._level * bool(len(self.scale.law.atoms)))
-        # The increments count the value at depth 0 as a jump, which it is not.
-        lost = self.value * scale.law.tail(x) - self._past.increments.ahead(scale.law.tail, x)
-        lost += overlap(scale.law.tail, Piecewise.constant(1), 0 * x, 1, 0 * x, x)
-        return scale.premium - scale.discount * (self.value + x) - scale.intensity * lost
-
-    @cached_property
-    def _smoothed_generator(self) -> Piecewise:
-        scale, end = self.scale, self._reach * 1.01
-        ladder = scale.law.unit * 4.0 ** np.arange(np.log2(end / scale.law.unit + 1) / 2)
-        edges = np.concatenate([[0, end], ladder, seams_after(scale.law, self._past)])
-        tolerance = scale.premium * scale.tolerance + 1e-14 * self.value * scale.intensity
-        return Piecewise.fit(self._direct_generator, edges[edges <= end], 1e-13, tolerance)
+        targets = np.zeros(1) if law.has_many_atoms else np.append(0, self._upper_limits)
+        capitals = np.append(np.add.outer(targets, claim_breakpoints(law)), self.scale.breakpoints)
+        distances = distinct(capitals) - self._level
+        return distances[distances > TIE * self._level]
 
     def generator(self, x: Array) -> Array:
-        smoothed = self._smoothed_generator
-        rows = smoothed.derivatives(x, 1)
-        if (far := x >= smoothed.end).any():
-            rows[0, far], rows[1, far] = self._direct_generator(x[far]), -self.scale.discount
-        return rows - self.scale.intensity * missed_at_jumps(self.scale.law, self._past, self.value, x, 1)
+        scale, fitted = self.scale, self._fitted_generator
+        rows = fitted.derivatives(x, 1)
+        beyond = x >= fitted.end
+        if beyond.any():
+            rows[0, beyond] = self._generator_by_quadrature(x[beyond])
+            rows[1, beyond] = -scale.discount
+        return rows - scale.intensity * missed_at_jumps(scale.law, self._initial, self.value, x, 1)
 
-    def scan(self) -> tuple[Array, Array]:
-        grid = with_corners(self._smoothed_generator.grid(self._reach), self.corners)
+    def generator_on_grid(self) -> tuple[Array, Array]:
+        grid = with_corners(self._fitted_generator.grid(self._grid_end), self.breakpoints)
         return grid, self.generator(grid)
 
-    def shortfall(self, start: float, x: Array) -> Array:
-        smoothed, slope = self._smoothed_generator, self.scale.panels(1, float(x.max()) - start)
-        value = overlap(smoothed, slope, x, -1, start + 0 * x, x)
-        rise = smoothed(np.array([start])) * slope(x - start) + smoothed.increments.behind(slope, start, x)
-        return self.generator(x) / self.scale.premium + np.array([value, rise])
+    @property
+    def _grid_end(self) -> float:
+        return max(self.scale.premium / self.scale.discount - self.value, self.scale.law.unit)
 
-    def after_band(self, start: float, stop: float) -> Payout:
-        smoothed, scale_function = self._smoothed_generator, self.scale.panels(0, stop - start)
-
-        def function(y: Array) -> Array:
-            x = start + y
-            return self.value + x - overlap(smoothed, scale_function, x, -1, start + 0 * x, x)
-
-        edges = np.concatenate([smoothed.edges - start, scale_function.edges])
-        edges = np.concatenate([[0], np.sort(edges[(edges > 0) & (edges < stop - start)]), [stop - start]])
-        past = deepened(self.past_at(start), function, edges, self.scale.tolerance * self.scale.law.unit / 10)
-        return PanelPayout(
-            self.scale, past, float(function(edges[-1:])[0]), 1, np.append(self._tops, self._level + stop)
+    @cached_property
+    def _fitted_generator(self) -> Piecewise:
+        """ΛV for the fitted tail of the claims, to a little beyond the end of the grid."""
+        scale, law = self.scale, self.scale.law
+        end = self._grid_end * 1.01
+        powers_of_four = law.unit * 4.0 ** np.arange(np.log2(end / law.unit + 1) / 2)
+        edges = np.concatenate([[0, end], powers_of_four, inherited_breakpoints(law, self._initial)])
+        absolute = scale.premium * panel_tolerance(law) + FIT_NOISE * self.value * scale.intensity
+        return Piecewise.fit(
+            self._generator_by_quadrature, edges[edges <= end], _GENERATOR_TOLERANCE, absolute
         )
+
+    def _generator_by_quadrature(self, x: Array) -> Array:
+        scale, tail = self.scale, self.scale.law.tail
+        if len(scale.law.atoms):
+            x = np.maximum(x, _PAST_ROUNDING * self._level)
+        # The increments count the value at the depth 0 as a jump, which it is not.
+        below_level = self.value * tail(x) - self._initial.increments.ahead(tail, x)
+        zeros = np.zeros_like(x)
+        on_line = overlap(tail, Piecewise.constant(1), zeros, 1, zeros, x)
+        return scale.premium - scale.discount * (self.value + x) - scale.intensity * (below_level + on_line)
+
+    def _convolved(self, kernel: Piecewise, start: float, x: Array) -> Array:
+        """Integrate kernel(x - y) ΛV(y) from `start` to each x."""
+        return overlap(self._fitted_generator, kernel, x, -1, np.full_like(x, start), x)
+
+    def slope_gap(self, start: float, x: Array) -> Array:
+        fitted = self._fitted_generator
+        scale_slope = self.scale.as_piecewise(derivative=1, end=float(x.max()) - start)
+        integral = self._convolved(scale_slope, start, x)
+        from_start = fitted(np.array([start])) * scale_slope(x - start)
+        integral_slope = from_start + fitted.increments.behind(scale_slope, start, x)
+        return self.generator(x) / self.scale.premium + np.array([integral, integral_slope])
+
+    def after_band(self, start: float, stop: float) -> DividendRegion:
+        width = stop - start
+        generator_edges = self._fitted_generator.edges - start
+        scale_function = self.scale.as_piecewise(derivative=0, end=width)
+
+        def continuation(distance: Array) -> Array:
+            x = start + distance
+            return self.value + x - self._convolved(scale_function, start, x)
+
+        inner = np.concatenate([generator_edges, scale_function.edges])
+        edges = np.concatenate([[0], np.sort(inner[(inner > 0) & (inner < width)]), [width]])
+        initial = raised(self.initial_function_at(start), continuation, edges, band_tolerance(self.scale.law))
+        value = float(continuation(edges[-1:])[0])
+        upper_limits = np.append(self._upper_limits, self._level + stop)
+        return CollocationDividendRegion(self.scale, initial, value, self._slope, upper_limits)

@@ -1,4 +1,4 @@
-"""Pasts for any claim law: the function below a level, as a piecewise polynomial in the depth."""
+"""Initial functions for any claim law: w(y) = f(level - y), as a piecewise polynomial in the depth y."""
 
 import math
 from collections.abc import Callable
@@ -9,72 +9,113 @@ import numpy as np
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.claims.numerics import LawNumerics
 from ruinsym.numerics.piecewise import Piecewise, distinct
-from ruinsym.payoffs import Penalty, charge, unit, whole_deficit
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, Penalty, charge, whole_deficit
+from ruinsym.solvers.scale.collocation.ladder_heights import FIT_NOISE, FIT_TOLERANCE, panel_tolerance
 
-_MOST_KINKS = 64
+_SINGULAR_AREA = 1e-17
+"""In typical claims. Refining towards a singularity of a penalty ends where its error is below rounding."""
+
+_NEAR_UNDERFLOW = 1e-255
+"""Weights this small belong to the last decades of the claims' tail, where a mean must have converged."""
+
+_NEAR_ZERO = 1e-12
+"""In typical claims. What a penalty gathers at smaller deficits is not resolved, and counts as its error."""
+
+_TRUE_JUMP, _TRUE_BREAKPOINT = 1e-9, 1e-7
+"""Relative to the function, the least jump and the least kink that are not the mismatch of two fitted panels.
+
+A slope is less exact than a value, so a kink must be larger.
+"""
+
+_MOST_BREAKPOINTS = 64
+"""Only so many breakpoints, the nearest to the level, end panels above it. This bounds the work."""
+
+_ROUNDED_ZERO = 1e-13
+"""In typical claims. A smaller difference of two breakpoints is rounding."""
+
+_ROUND_UP = 1 + 4e-15
+"""This factor keeps a sum that should equal an atom from rounding to just below it."""
 
 
-def past_of(law: LawNumerics, penalty: Penalty | None) -> Piecewise:
-    if penalty is None or penalty is unit or penalty is whole_deficit:
-        return _polynomial_past(law, penalty)
-    past = Piecewise.fit(lambda y: charge(penalty, y), law.tail.edges, 1e-12, area=1e-17 * law.unit)
-    nodes, weights = law.tail_rule(0)
-    shares = np.abs(weights * past(nodes))
-    shares /= shares.sum() or 1
-    underflows = law.upper == math.inf and not law.beyond_tail
-    if underflows and shares[weights < 1e-255 * law.unit].sum() > ACCURACY:
-        raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
-    warn_if_inaccurate(shares[nodes < 1e-12 * law.unit].sum(), "the penalty is singular at 0")
-    return past
+def at_ruin(law: LawNumerics, payoff: Payoff) -> Piecewise:
+    """Return the initial function at the level 0."""
+    if payoff in (DIVIDENDS, RUIN, DEFICIT):
+        return _polynomial_penalty(law, payoff)
+    assert payoff.penalty is not None
+    return _fitted_penalty(law, payoff.penalty)
 
 
 @lru_cache(maxsize=32)
-def _polynomial_past(law: LawNumerics, penalty: Penalty | None) -> Piecewise:
-    """Return the same object each time, so that its solution can be remembered."""
-    if penalty is whole_deficit:
+def _polynomial_penalty(law: LawNumerics, payoff: Payoff) -> Piecewise:
+    """Return the same object each time, so that its Gerber-Shiu function can be remembered."""
+    if payoff == DEFICIT:
+        # On a single panel, the line would lose its small values to the rounding of its large ones.
         return Piecewise.through(whole_deficit, np.append(0, np.geomspace(law.unit / 2, law.tail.end, 30)))
-    return Piecewise.constant(float(penalty is unit), law.tail.end)
+    return Piecewise.constant(1.0 if payoff == RUIN else 0.0, law.tail.end)
 
 
-def deepened(
-    past: Piecewise, function: Callable[[Array], Array], edges: Array, tolerance: float
-) -> Piecewise:
-    """Return the past at the top of a stretch, given that at its bottom and the function on it."""
+def _fitted_penalty(law: LawNumerics, penalty: Penalty) -> Piecewise:
+    fitted = Piecewise.fit(
+        lambda y: charge(penalty, y), law.tail.edges, FIT_TOLERANCE, area=_SINGULAR_AREA * law.unit
+    )
+    nodes, weights = law.tail_rule(0)
+    shares = np.abs(weights * fitted(nodes))
+    shares /= shares.sum() or 1
+    tail_underflows = law.upper == math.inf and not law.beyond_tail
+    if tail_underflows and shares[weights < _NEAR_UNDERFLOW * law.unit].sum() > ACCURACY:
+        raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
+    warn_if_inaccurate(shares[nodes < _NEAR_ZERO * law.unit].sum(), "the penalty is singular at 0")
+    return fitted
+
+
+def raised(initial: Piecewise, value: Callable[[Array], Array], edges: Array, tolerance: float) -> Piecewise:
+    """Return the initial function at the top of a region, from that at its bottom and the value on it.
+
+    The `edges` run from 0 to the top, and hold the breakpoints of the value.
+    """
     length = edges[-1]
     if length == 0:
-        return past
-    absolute = tolerance + 1e-14 * np.abs(function(edges)).max()
-    top = Piecewise.fit(lambda depth: function(np.maximum(length - depth, 0)), length - edges, 0, absolute)
-    edges = np.concatenate([top.edges[:-1], length + past.edges])
-    return Piecewise(edges, np.vstack([top.coefficients, past.coefficients]))
+        return initial
+    absolute = tolerance + FIT_NOISE * np.abs(value(edges)).max()
+    top = Piecewise.fit(lambda depth: value(np.maximum(length - depth, 0)), length - edges, 0, absolute)
+    return Piecewise(
+        np.concatenate([top.edges[:-1], length + initial.edges]),
+        np.vstack([top.coefficients, initial.coefficients]),
+    )
 
 
-def seams_after(law: LawNumerics, past: Piecewise) -> Array:
-    """Return the distances from which a claim can end on a jump or a kink of the past."""
-    roughness = np.abs(past.increments.jumps)
+def band_tolerance(law: LawNumerics) -> float:
+    """Return the absolute error to which the value on a band is fitted: a digit below that of a panel."""
+    return panel_tolerance(law) * law.unit / 10
+
+
+def inherited_breakpoints(law: LawNumerics, initial: Piecewise) -> Array:
+    """Return the distances above the level from which a claim can end on a breakpoint below it."""
+    increments = initial.increments
+    roughness = np.abs(increments.jumps)
     if not law.has_many_atoms:
-        roughness = np.maximum(roughness, np.abs(past.increments.slope.increments.jumps) * law.unit)
-    depths = past.edges[:-1][roughness > 1e-7 * _size(law, past)][:_MOST_KINKS]
-    places = np.subtract.outer(law.breakpoints, np.append(0, depths)).ravel()
-    return distinct(places[places > 1e-13 * law.unit])
+        roughness = np.maximum(roughness, np.abs(increments.slope.increments.jumps) * law.unit)
+    depths = initial.edges[:-1][roughness > _TRUE_BREAKPOINT * _size(law, initial)][:_MOST_BREAKPOINTS]
+    distances = np.subtract.outer(law.breakpoints, np.append(0, depths)).ravel()
+    return distinct(distances[distances > _ROUNDED_ZERO * law.unit])
 
 
-def missed_at_jumps(law: LawNumerics, past: Piecewise, value: float, x: Array, order: int) -> Array:
+def missed_at_jumps(law: LawNumerics, initial: Piecewise, value: float, x: Array, order: int) -> Array:
     """Return what the fitted tail G misses of the integral of G(x - y) df(y), through the jumps of f.
 
-    The function f is the past below 0 and starts at `value`. The rows are derivatives up to the order.
+    The function f is the initial function below 0 and starts at `value`. Its slope averages the error of the
+    fit away, but a jump reads G at one point. The rows are derivatives up to the order.
     """
-    places, jumps = past.increments.places, -past.increments.jumps
+    depths = initial.increments.places
+    jumps = -initial.increments.jumps
     jumps[0] += value
-    real = np.abs(jumps) > 1e-9 * _size(law, past)
-    # The nudge keeps a sum that should equal an atom from rounding to just below it.
-    missed = law.missed_by_tail(np.add.outer(x, places[real]).ravel() * (1 + 4e-15), order)
-    return missed.reshape(order + 1, len(x), real.sum()) @ jumps[real]
+    is_true = np.abs(jumps) > _TRUE_JUMP * _size(law, initial)
+    missed = law.missed_by_tail(np.add.outer(x, depths[is_true]).ravel() * _ROUND_UP, order)
+    return missed.reshape(order + 1, len(x), is_true.sum()) @ jumps[is_true]
 
 
-def _size(law: LawNumerics, past: Piecewise) -> float:
-    values, jumps = (
-        past(law.unit * np.array([0, 0.5])),
-        past.increments.jumps[past.edges[:-1] < 1e3 * law.unit],
-    )
+def _size(law: LawNumerics, initial: Piecewise) -> float:
+    """Return the size of the function near the level. Far down, an unbounded one has large false jumps."""
+    values = initial(law.unit * np.array([0, 0.5]))
+    jumps = initial.increments.jumps[initial.edges[:-1] < 1e3 * law.unit]
     return float(np.abs(np.append(values, jumps)).max())

@@ -1,4 +1,17 @@
-"""The record lows of the surplus for any claim law, and the renewal equations that they drive."""
+"""The ladder heights for any claim law, and the renewal equations that they drive.
+
+A ladder height is the amount by which a claim takes the surplus below its lowest value so far. With G the
+tail of the claims, its discounted tail K and density g are
+
+    K(y) = (lambda / c) * integral of exp(-phi t) G(y + t) over t > 0,    g = -K' = (lambda / c) G - phi K.
+
+Conditioning on the first ladder height gives equations of the form f = forcing + g * f, where * is the
+convolution. `RenewalEquation` solves them by collocation, on panels that end at the breakpoints found here.
+
+References
+----------
+H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998), 48-78.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,89 +21,126 @@ import numpy as np
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.claims.numerics import NONE, LawNumerics, sums_of
 from ruinsym.numerics.piecewise import NEGLIGIBLE, Piecewise, distinct
-from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
+from ruinsym.numerics.renewal_equation import RenewalEquation
 
-_MOST_BREAKS = 20_000
+FIT_TOLERANCE = 1e-12
+"""The relative error of a fitted kernel or forcing. The claims' own tail is fitted no better."""
+
+FIT_NOISE = 1e-14
+"""The relative noise in the values of a piecewise polynomial, which no refinement of a fit removes."""
+
+JUST_INSIDE = 1 - 1e-15
+"""This share of its end is the last point of a `Piecewise`, which is 0 at the end itself."""
+
+AS_GOOD_AS_INFINITE_CLAIMS = 1e100
+"""A capital of so many typical claims stands for an infinite one, where 0 is the exact answer."""
+
+_MOST_BREAKPOINTS = 20_000
+"""This bounds the work for one generation of breakpoints."""
+
+_MOST_GENERATIONS = 16
+"""Panels have the degree 16, and do not notice a jump in a higher derivative."""
+
+_E_FOLDS_PER_PANEL = 4
+"""A panel spans no more e-folds of exp(-phi x), so that its Gauss rule can integrate the tilted density."""
+
+_SPENT_E_FOLDS, _SPENT_MASS = 40, 1e-30
+"""The density is dropped once exp(-phi x) is below rounding and a claim's length of it adds less to c W."""
 
 
-def tolerance_for(law: LawNumerics) -> float:
+def promised_accuracy(law: LawNumerics) -> float:
+    return 1e-4 if law.has_many_atoms else ACCURACY
+
+
+def panel_tolerance(law: LawNumerics) -> float:
+    """Return the relative error allowed on one panel: three or four digits below the promise, as errors add.
+
+    Within that range, laws that need more panels get the looser tolerance.
+    """
     if law.has_many_atoms:
         return 1e-7 if law.is_smeared else 1e-8
     return 1e-11 if len(law.atoms) > 1 else 1e-12
 
 
+def claim_breakpoints(law: LawNumerics) -> Array:
+    """Return the sizes at which the tail of the claims is not smooth."""
+    return np.append(law.atoms, law.density_breakpoints)
+
+
 def breakpoints_of(law: LawNumerics) -> Array:
-    kinks = np.append(law.atoms, law.density_breakpoints)
-    return kinks if law.has_many_atoms else sums_of(np.append(0, kinks), kinks)
+    """Return where a value's first two derivatives may jump: after one claim and, with few atoms, two."""
+    once = claim_breakpoints(law)
+    return once if law.has_many_atoms else sums_of(np.append(0, once), once)
 
 
-def breaks_of(law: LawNumerics, seams: Array) -> list[Array]:
-    """Each further claim carries a kink on by an atom, and makes it one derivative smoother."""
-    kinks = np.append(law.atoms, law.density_breakpoints)
-    breaks = [distinct(np.append(seams, NONE if law.has_many_atoms else breakpoints_of(law)))]
-    latest = distinct(np.append(seams, kinks))
-    while 0 < len(latest) * len(kinks) < _MOST_BREAKS and len(breaks) < 16:
-        breaks.append(latest := sums_of(latest, kinks))
-    return breaks
+def breakpoint_generations(law: LawNumerics, of_forcing: Array = NONE) -> list[Array]:
+    """Return the breakpoints of a renewal equation's solution, the roughest first.
+
+    Each further claim carries a breakpoint on by one of its own, and makes it one derivative smoother.
+    """
+    of_claims = claim_breakpoints(law)
+    roughest = of_forcing if law.has_many_atoms else np.append(of_forcing, breakpoints_of(law))
+    generations = [distinct(roughest)]
+    latest = distinct(np.append(of_forcing, of_claims))
+    while 0 < len(latest) * len(of_claims) < _MOST_BREAKPOINTS and len(generations) < _MOST_GENERATIONS:
+        latest = sums_of(latest, of_claims)
+        generations.append(latest)
+    return generations
 
 
-class Ladder:
-    """The discounted law of the step down to the next record low.
+def warn_of_panel_error(equation: RenewalEquation, end: float, law: LawNumerics) -> None:
+    cause = "the solution has too many kinks or decays too slowly"
+    warn_if_inaccurate(equation.error(end), cause, promised_accuracy(law))
 
-    With G the survival function of the claims, its survival function `deeper` is the integral of
-    exp(-growth t) G(y + t) over t > 0, times `claim_rate`, the claims per unit of premium.
+
+class LadderHeightLaw:
+    """The discounted law of one ladder height.
+
+    Attributes
+    ----------
+    claim_rate
+        lambda / c, the number of claims per unit of premium.
+    tail
+        The function K.
     """
 
-    def __init__(self, law: LawNumerics, claim_rate: float, growth: float) -> None:
-        self.law, self.claim_rate, self.growth = law, claim_rate, growth
-        self.tolerance, self.corners = tolerance_for(law), breakpoints_of(law)
+    def __init__(self, law: LawNumerics, claim_rate: float, phi: float) -> None:
+        self._law, self._phi = law, phi
+        self.claim_rate = claim_rate
 
-        tail = law.tail
-        at_end = float(law.survival(tail.edges[-1:])[0])
-        integral = tail.tail_integral(growth, min(law.beyond_tail, at_end / growth if growth else math.inf))
+        # Beyond the fitted range the integral is at most that of G, and at most G at its end over phi.
+        remainder = law.beyond_tail
+        if phi:
+            remainder = min(remainder, float(law.survival(law.tail.edges[-1:])[0]) / phi)
+        integral = law.tail.tail_integral(phi, remainder)
+        # Near underflow, K can be no more exact than G, whose fit stops at a tenth of this error.
         floor = 1e-9 * NEGLIGIBLE * claim_rate * law.unit
-        self.deeper = Piecewise.fit(
-            lambda y: claim_rate * integral(y), tail.edges, 1e-12, floor, 1e-14 * law.unit
+        self.tail = Piecewise.fit(
+            lambda y: claim_rate * integral(y), law.tail.edges, FIT_TOLERANCE, floor, FIT_NOISE * law.unit
         )
         self._density = Piecewise.through(
-            lambda y: claim_rate * tail(y) - growth * self.deeper(y), self.deeper.edges
+            lambda y: claim_rate * law.tail(y) - phi * self.tail(y), self.tail.edges
         )
 
-    def all_lows(self) -> RenewalEquation:
-        """Return the equation for the density of all record lows, which is wanted times exp(-growth x)."""
+    def renewal_density_equation(self) -> RenewalEquation:
+        """Return u = g + g * u, for the density u of a new minimum. It is wanted times exp(-phi x)."""
+        law, phi = self._law, self._phi
 
         def forcing(x: Array) -> tuple[Array, float]:
-            return self._density(x), 1e-14 * self.claim_rate * float(np.abs(self.law.tail(x)).max())
+            noise = FIT_NOISE * self.claim_rate * float(np.abs(law.tail(x)).max())
+            return self._density(x), noise
 
-        def is_negligible(place: float, size: float) -> bool:
-            return self.growth * place > 40 and size * self.law.unit * math.exp(-self.growth * place) < 1e-30
+        def is_negligible(x: float, density: float) -> bool:
+            return phi * x > _SPENT_E_FOLDS and density * law.unit * math.exp(-phi * x) < _SPENT_MASS
 
-        widest = 4 / self.growth if self.growth else math.inf
+        widest = _E_FOLDS_PER_PANEL / phi if phi else math.inf
+        breakpoints = breakpoint_generations(law)
         return RenewalEquation(
-            self._density,
-            forcing,
-            breaks_of(self.law, NONE),
-            self.law.unit,
-            self.tolerance,
-            widest,
-            is_negligible,
+            self._density, forcing, breakpoints, law.unit, panel_tolerance(law), widest, is_negligible
         )
 
-    def renewal(self, forcing: Callable[[Array], tuple[Array, float]], seams: Array) -> RenewalEquation:
-        """Return the equation for a forcing that is smooth apart from its seams."""
-        return RenewalEquation(
-            self._density, forcing, breaks_of(self.law, seams), self.law.unit, self.tolerance
-        )
-
-    def solve(self, renewal: RenewalEquation, end: float) -> Piecewise:
-        """Return the solution up to a place, with a warning if it falls short of the promised accuracy."""
-        solution, law = renewal.up_to(end), self.law
-        promised = 1e-4 if law.has_many_atoms else ACCURACY
-        warn_if_inaccurate(
-            renewal.error(end), "the solution has too many kinks or decays too slowly", promised
-        )
-        if REACH * law.unit < solution.end <= end:
-            warn_if_inaccurate(
-                1, f"capital is beyond the range of {REACH:.0e} claims, where the tail counts as 0"
-            )
-        return solution
+    def equation(self, forcing: Callable[[Array], tuple[Array, float]], of_forcing: Array) -> RenewalEquation:
+        """Return f = forcing + g * f, given the forcing with its noise, and its breakpoints."""
+        law = self._law
+        breakpoints = breakpoint_generations(law, of_forcing)
+        return RenewalEquation(self._density, forcing, breakpoints, law.unit, panel_tolerance(law))

@@ -1,135 +1,183 @@
-"""The scale function of a model with any claim law, as a piecewise polynomial."""
+"""The scale function and the Gerber-Shiu functions for any claim law, from renewal equations.
+
+Let a ladder height have the discounted tail K and density g; see `ladder_heights`. The density u of a new
+minimum at the depth x solves u = g + g * u, and
+
+    W' = phi W + u / c,    W(0) = 1 / c.
+
+The Gerber-Shiu function of a penalty w solves
+
+    m = h + g * m,    h(x) = integral of K(x + y) dw(y) over y >= 0, with w(0) as a jump.
+
+Both equations are solved by collocation, as far as a question needs them. They use a fit of the claims' tail
+that smooths out atoms if there are many. What the fit misses is added back to the derivatives, which feel it.
+
+References
+----------
+H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998), 48-78.
+"""
 
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.numerics import power_remainder
 from ruinsym.models import Dynamics
 from ruinsym.numerics.extrema import with_corners
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
 from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
-from ruinsym.payoffs import Penalty
-from ruinsym.solvers.scale.collocation.dividend_region import PanelPayout
-from ruinsym.solvers.scale.collocation.initial_function import deepened, missed_at_jumps, past_of, seams_after
-from ruinsym.solvers.scale.collocation.ladder_heights import Ladder
-from ruinsym.solvers.scale.interface import Band, Payout, Scale, Solution, vanishing
+from ruinsym.payoffs import Payoff
+from ruinsym.solvers.scale.collocation.dividend_region import CollocationDividendRegion
+from ruinsym.solvers.scale.collocation.initial_function import (
+    at_ruin,
+    band_tolerance,
+    inherited_breakpoints,
+    missed_at_jumps,
+    raised,
+)
+from ruinsym.solvers.scale.collocation.ladder_heights import (
+    AS_GOOD_AS_INFINITE_CLAIMS,
+    FIT_NOISE,
+    FIT_TOLERANCE,
+    JUST_INSIDE,
+    LadderHeightLaw,
+    breakpoints_of,
+    warn_of_panel_error,
+)
+from ruinsym.solvers.scale.interface import Band, DividendRegion, ScaleFunction, Solution, zero_solution
+
+_NEAR_UNDERFLOW = 1e-240
+"""A density this small is still thirty decades above what a `Piecewise` counts as 0."""
+
+_SLIVER = 1e-30
+"""In typical claims, the width given to a band of no width, so that a claim can still end on its value."""
 
 
-class PanelScale(Scale):
-    """W and the Gerber-Shiu functions, from renewal equations.
+class CollocationScaleFunction(ScaleFunction):
+    """An initial function is a `Piecewise` in the depth."""
 
-    Let the step to the next record low have the discounted survival function K and density g. The density
-    of all lows solves u = g + g * u, and W' = growth W + u / premium. A penalty w gives phi = h + g * phi,
-    where h(x) is the integral of K(x + y) dw(y), with w(0) as a jump.
-    """
-
-    noise = 1e-12
+    rounding_error = 1e-12
 
     def __init__(self, dynamics: Dynamics, discount: float) -> None:
         super().__init__(dynamics, discount)
-        self._ladder = Ladder(self.law, self.intensity / self.premium, self.growth)
-        self.corners, self.tolerance = self._ladder.corners, self._ladder.tolerance
+        self.breakpoints = breakpoints_of(self.law)
+        self.barrier_guess = 1.5 * self.law.unit
         self.resolution = 3e-5 if self.law.has_many_atoms else 1e-9
-        self.first_guess = 1.5 * self.law.unit
-        self._lows = self._ladder.all_lows()
-        self._equation_of = lru_cache(maxsize=4)(self._equation)
-        self._first_panels = lru_cache(maxsize=4)(self._panels)
+        self._ladder = LadderHeightLaw(self.law, self.intensity / self.premium, self.phi)
+        self._density_equation = self._ladder.renewal_density_equation()
+        self._cached_penalty_equation = lru_cache(maxsize=4)(self._penalty_equation)
+        self._cached_first_panels = lru_cache(maxsize=4)(self._first_panels)
 
-    def _solve(self, renewal: RenewalEquation, x: Array) -> Piecewise:
+    def _solve(self, equation: RenewalEquation, x: Array) -> Piecewise:
+        """Return the solution on a range that holds x, and warn if it falls short of the promise."""
         if self.drift > 0 or self.discount:
-            x = x[x < 1e100 * self.law.unit]  # every solution is 0 at infinite capital
-        return self._ladder.solve(renewal, float(x.max(initial=0)))
+            x = x[x < AS_GOOD_AS_INFINITE_CLAIMS * self.law.unit]
+        end = float(x.max(initial=0))
+        solution = equation.up_to(end)
+        warn_of_panel_error(equation, end, self.law)
+        if REACH * self.law.unit < solution.end <= end:
+            cause = f"capital is beyond the range of {REACH:.0e} claims, where the tail counts as 0"
+            warn_if_inaccurate(1, cause)
+        return solution
 
-    def damped(self, x: Array, order: int) -> Array:
-        if order > 2:
-            raise NotImplementedError(
-                f"derivative must be at most 2 for these claims, got {order}; use phase-type laws"
-            )
-        lows = self._solve(self._lows, x if self.growth else np.minimum(x, REACH * self.law.unit))
-        panel = lows.edges.searchsorted(x, side="right") - 1
-        whole = np.append(0, np.cumsum(self._damped_integral(lows, lows.edges[:-1], lows.edges[1:])))
-        rows = [1 + whole[panel] + self._damped_integral(lows, lows.edges[panel], x)]
+    def tilted(self, x: Array, order: int) -> Array:
+        needed = x if self.phi else np.minimum(x, REACH * self.law.unit)
+        density = self._solve(self._density_equation, needed)
+        edges = density.edges
+        up_to_edges = np.append(0, np.cumsum(self._tilted_integral(density, edges[:-1], edges[1:])))
+        panel = edges.searchsorted(x, side="right") - 1
+        rows = [1 + up_to_edges[panel] + self._tilted_integral(density, edges[panel], x)]
         if order:
             missed = self._ladder.claim_rate * self.law.missed_by_tail(x, order - 1)
-            for density in lows.derivatives(x, order - 1) + missed:
-                rows.append(self.growth * rows[-1] + density * np.exp(-self.growth * x))
+            for derivative in density.derivatives(x, order - 1) + missed:
+                rows.append(self.phi * rows[-1] + derivative * np.exp(-self.phi * x))
         return np.array(rows) / self.premium
 
-    def _damped_integral(self, lows: Piecewise, start: Array, stop: Array) -> Array:
+    def _tilted_integral(self, density: Piecewise, start: Array, stop: Array) -> Array:
+        """Integrate exp(-phi y) u(y) over intervals that each lie within a panel."""
         points = start[:, None] + (stop - start)[:, None] * GAUSS_NODES
-        values = lows.on_panels(points, start) * np.exp(-self.growth * points)
+        values = density.on_panels(points, start) * np.exp(-self.phi * points)
         return (stop - start) * (values @ GAUSS_WEIGHTS)
 
-    def panels(self, order: int, end: float) -> Piecewise:
-        """Return W or the smoothed W' on a range that includes `end`."""
-        return self._first_panels(order, int(self._lows.up_to(end).edges.searchsorted(end, side="right")))
+    def as_piecewise(self, derivative: int, end: float) -> Piecewise:
+        """Return W, or W' for the fitted tail, on a range that includes `end`."""
+        count = int(self._density_equation.up_to(end).edges.searchsorted(end, side="right"))
+        return self._cached_first_panels(derivative, count)
 
-    def _panels(self, order: int, count: int) -> Piecewise:
-        lows = self._lows.up_to(0)
+    def _first_panels(self, derivative: int, count: int) -> Piecewise:
+        density = self._density_equation.up_to(0)  # all panels that are solved so far
 
         def function(x: Array) -> Array:
-            value = self.damped(x, 0)[0] * np.exp(self.growth * x)
-            return self.growth * value + lows(x) / self.premium if order else value
+            value = self.tilted(x, 0)[0] * np.exp(self.phi * x)
+            return self.phi * value + density(x) / self.premium if derivative else value
 
-        return Piecewise.through(function, lows.edges[: count + 1])
+        return Piecewise.through(function, density.edges[: count + 1])
 
-    def grid(self, end: float) -> Array:
-        return with_corners(self._lows.up_to(end).grid(end), self.corners)
+    def initial_function(self, payoff: Payoff) -> Piecewise:
+        return at_ruin(self.law, payoff)
 
-    def before_underflow(self, x: float) -> float:
-        lows = self._lows.up_to(x)
-        return float(lows.edges[:-1][np.abs(lows.coefficients[:, 0]) < 1e-240].min(initial=x))
-
-    def past(self, penalty: Penalty | None) -> Piecewise:
-        return past_of(self.law, penalty)
-
-    def gerber_shiu(self, past: Piecewise, reach: float = np.inf) -> Solution:
-        if not past.coefficients.any():
-            return vanishing
-        # Without discount a power tail can make the penalty infinite, unless it is cut off at the reach.
-        renewal = self._equation_of(past, reach if self.growth == 0 and self.law.beyond_tail else math.inf)
-        if renewal is None:
+    def gerber_shiu(self, initial: Piecewise, up_to: float = np.inf) -> Solution:
+        if not initial.coefficients.any():
+            return zero_solution
+        # Only a power tail without discount can make m infinite and leave the value in a band finite.
+        may_diverge = self.phi == 0 and self.law.beyond_tail
+        equation = self._cached_penalty_equation(initial, up_to if may_diverge else math.inf)
+        if equation is None:
             return lambda x, order: np.full((order + 1, len(x)), math.inf)
 
-        def derivatives(x: Array, order: int) -> Array:
-            solution = self._solve(renewal, x)
-            rows = solution.derivatives(x, order)
+        def solution(x: Array, order: int) -> Array:
+            piecewise = self._solve(equation, x)
+            rows = piecewise.derivatives(x, order)
             if order:
-                start = float(solution(np.zeros(1))[0])
-                rows[1:] += self._ladder.claim_rate * missed_at_jumps(self.law, past, start, x, order - 1)
+                at_zero = float(piecewise(np.zeros(1))[0])
+                missed = missed_at_jumps(self.law, initial, at_zero, x, order - 1)
+                rows[1:] += self._ladder.claim_rate * missed
             return rows
 
-        return derivatives
+        return solution
 
-    def _equation(self, past: Piecewise, reach: float) -> RenewalEquation | None:
-        """Return the equation of a penalty, or None if the expected penalty is infinite."""
-        increments, law, ladder = past.increments, self.law, self._ladder
-        kernel = ladder.deeper if reach == math.inf else law.tail
-        far = law.tail.end * np.array([0.5, 1 - 1e-15])
-        beyond = power_remainder(far[1], *(kernel(far) * increments.slope(far))) if law.beyond_tail else 0
-        if not math.isfinite(beyond):
+    def _penalty_equation(self, initial: Piecewise, up_to: float) -> RenewalEquation | None:
+        """Return m = h + g * m, or None if the expected penalty is infinite.
+
+        A finite `up_to` needs phi = 0. Then -h' is lambda / c times the integral of G(x + y) dw(y), and h is
+        taken to vanish somewhere beyond `up_to`. A constant in h adds a multiple of W to m.
+        """
+        law, increments = self.law, initial.increments
+        kernel = self._ladder.tail if up_to == math.inf else law.tail
+        remainder = 0.0
+        if law.beyond_tail:
+            far = law.tail.end * np.array([0.5, JUST_INSIDE])
+            remainder = power_remainder(far[1], *(kernel(far) * increments.slope(far)))
+        if not math.isfinite(remainder):
             return None
 
-        def expected(x: Array) -> Array:
-            return increments.ahead(kernel, x) + beyond
+        def integral(x: Array) -> Array:
+            return increments.ahead(kernel, x) + remainder
 
-        if reach == math.inf:
-            noise = 1e-14 * abs(increments.jumps[0])
-            return ladder.renewal(lambda x: (expected(x), noise * kernel(x[:1])[0]), seams_after(law, past))
-        edges = np.append(law.tail.edges[law.tail.edges <= reach], 2 * reach + law.unit)
-        within_reach = Piecewise.fit(expected, edges, 1e-12, area=1e-13 * law.unit).tail_integral()
-        return ladder.renewal(lambda x: (ladder.claim_rate * within_reach(x), 0), seams_after(law, past))
+        breakpoints = inherited_breakpoints(law, initial)
+        if up_to == math.inf:
+            noise = FIT_NOISE * abs(increments.jumps[0])
+            return self._ladder.equation(lambda x: (integral(x), noise * kernel(x[:1])[0]), breakpoints)
+        edges = np.append(law.tail.edges[law.tail.edges <= up_to], 2 * up_to + law.unit)
+        cut_off = Piecewise.fit(integral, edges, FIT_TOLERANCE, area=1e-13 * law.unit).tail_integral()
+        return self._ladder.equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0), breakpoints)
 
-    def payout(self, band: Band, slope: float) -> Payout:
-        edges = np.union1d(self._lows.up_to(band.width).edges, seams_after(self.law, band.past))
-        # A band of no width still holds the value at 0, which becomes a sliver of the past.
-        edges = (
-            np.append(edges[edges < band.width], band.width)
-            if band.width
-            else np.array([0, 1e-30 * self.law.unit])
-        )
-        past = deepened(band.past, lambda x: band(x, 0)[0], edges, self.tolerance * self.law.unit / 10)
-        return PanelPayout(self, past, float(band(np.array([band.width]), 0)[0, 0]), slope, band.tops)
+    def dividend_region(self, band: Band, slope: float) -> DividendRegion:
+        panels = self._density_equation.up_to(band.width).edges
+        if band.width:
+            edges = np.union1d(panels, inherited_breakpoints(self.law, band.initial))
+            edges = np.append(edges[edges < band.width], band.width)
+        else:
+            edges = np.array([0, _SLIVER * self.law.unit])
+        initial = raised(band.initial, lambda x: band(x, 0)[0], edges, band_tolerance(self.law))
+        return CollocationDividendRegion(self, initial, band.upper_value, slope, band.upper_limits)
+
+    def grid(self, end: float) -> Array:
+        return with_corners(self._density_equation.up_to(end).grid(end), self.breakpoints)
+
+    def before_underflow(self, x: float) -> float:
+        density = self._density_equation.up_to(x)
+        at_centres = np.abs(density.coefficients[:, 0])
+        return float(density.edges[:-1][at_centres < _NEAR_UNDERFLOW].min(initial=x))

@@ -1,4 +1,17 @@
-"""The stretch above a band, for claims with a rational transform."""
+"""The region above a band, for claims with the density ``alpha exp(T y) t``.
+
+The initial function v(x) holds, for each phase, the expected value of f after the rest of a claim from x.
+Since E[f(x - Y)] = alpha v(x), the integral in Λf turns into one more differential equation:
+
+    v' = T v + t f,    Λf = c f' + lambda alpha v - (lambda + delta) f.
+
+On the line V(x) = value + slope * x, with r the mean rest of a claim in each phase, the solution is
+
+    v(x) = V(x) - slope * r + exp(T x) transient,
+
+and for the slope 1 that gives ΛV(x) = drift - delta V(x) + lambda alpha exp(T x) transient. A continuation
+has Λf = 0, so the state (f, v) follows a linear system with constant coefficients.
+"""
 
 from functools import cached_property, lru_cache
 
@@ -7,79 +20,84 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.numerics.matrix_exponential import MatrixExponential, resolving_grid
-from ruinsym.solvers.scale.interface import Payout, Scale
+from ruinsym.solvers.scale.interface import DividendRegion, ScaleFunction
 
 
-@lru_cache(maxsize=8)
-def _waiting_flow(scale: Scale, phases: PhaseTypeNumerics) -> MatrixExponential:
-    """Return the flow of the row (f, past) while no dividend is paid."""
-    leaving, arriving = (scale.intensity + scale.discount) / scale.premium, scale.intensity / scale.premium
-    first_row = np.append(leaving, phases.exits)
-    return MatrixExponential(
-        np.vstack([first_row, np.column_stack([-arriving * phases.initial, phases.generator.T])])
-    )
-
-
-@lru_cache(maxsize=8)
-def _claims_on_grid(scale: Scale, phases: PhaseTypeNumerics) -> tuple[Array, Array]:
-    """Return a grid that serves every payout, and the probability of each phase after so much of a claim."""
-    grid = resolving_grid(phases.eigenvalues, scale.premium / scale.discount)
-    return grid, phases.exponential(phases.initial, grid)
-
-
-class PhasePayout(Payout):
-    """The past holds the expected value after the rest of a claim, for each phase that it may be in.
-
-    It follows past' = T past + t f. On a line it tends to f less the slope times the rest's mean.
-    """
-
+class PhaseTypeDividendRegion(DividendRegion):
     def __init__(
-        self, scale: Scale, phases: PhaseTypeNumerics, past: Array, value: float, slope: float
+        self, scale: ScaleFunction, claims: PhaseTypeNumerics, initial: Array, value: float, slope: float
     ) -> None:
-        self.scale, self.value, self._phases, self._slope = scale, value, phases, slope
-        self._transient = past - value + slope * phases.remaining_means
-        self._slopes_at = lru_cache(maxsize=1)(self._slopes)
-        self._readout = scale.intensity * np.array([self._transient, phases.generator @ self._transient]).T
+        self.scale, self.value = scale, value
+        self._claims, self._slope = claims, slope
+        self._transient = initial - value + slope * claims.remaining_means
+        # These two columns turn alpha exp(T x) into the last term of ΛV and its derivative.
+        self._to_generator = (
+            scale.intensity * np.array([self._transient, claims.generator @ self._transient]).T
+        )
+        # The search for an upper limit asks about one start many times.
+        self._cached_state_slope = lru_cache(maxsize=1)(self._state_slope)
 
-    def past_at(self, x: float) -> Array:
-        line = self.value + self._slope * (x - self._phases.remaining_means)
-        return line + self._phases.transposed_exponential.at(self._transient, x)
+    def initial_function_at(self, x: float) -> Array:
+        steady = self.value + self._slope * (x - self._claims.remaining_means)
+        return steady + self._transient_at(x)
+
+    def _transient_at(self, x: float) -> Array:
+        return self._claims.transposed_exponential.at(self._transient, x)
 
     def generator(self, x: Array) -> Array:
-        return self._generator(x, self._phases.exponential(self._phases.initial, x))
+        return self._generator_from(x, self._claims.exponential(self._claims.initial, x))
 
-    def scan(self) -> tuple[Array, Array]:
-        grid, claims = _claims_on_grid(self.scale, self._phases)
-        return grid, self._generator(grid, claims)
+    def generator_on_grid(self) -> tuple[Array, Array]:
+        grid, phases = _phases_on_grid(self.scale, self._claims)
+        return grid, self._generator_from(grid, phases)
 
-    def _generator(self, x: Array, claims: Array) -> Array:
-        scale, (transient, change) = self.scale, claims.dot(self._readout).T
-        line = scale.drift - scale.discount * self.value - scale.discount * x
-        return np.array([transient + line, change - scale.discount])
+    def _generator_from(self, x: Array, phases: Array) -> Array:
+        """Return ΛV and its derivative, given the rows alpha exp(T x)."""
+        scale = self.scale
+        transient, transient_slope = phases.dot(self._to_generator).T
+        steady = scale.drift - scale.discount * self.value - scale.discount * x
+        return np.array([transient + steady, transient_slope - scale.discount])
 
-    def shortfall(self, start: float, x: Array) -> Array:
-        rows = self._waiting(self._slopes_at(start), x - start).dot(self._waiting_readout).T
+    def slope_gap(self, start: float, x: Array) -> Array:
+        # The derivative of the state follows the same system as the state.
+        state_slopes = self._continuation(self._cached_state_slope(start), x - start)
+        rows = state_slopes.dot(self._to_minus_slopes).T
         rows[0] += 1
         return rows
 
-    def _slopes(self, start: float) -> Array:
-        """Return the derivative of (f, past) just after f has left the line; it follows the same flow."""
+    def _state_slope(self, start: float) -> Array:
+        """Return (f', v') = (1 - ΛV / c, 1 + T transient), just after f has left the line."""
         scale = self.scale
-        slopes = 1 + self._phases.transposed_exponential.at(self._transient, start).dot(
-            self._waiting.matrix[1:]
-        )
+        slopes = 1 + self._transient_at(start).dot(self._continuation.matrix[1:])
         slopes[0] -= (scale.drift - scale.discount * (self.value + start)) / scale.premium
         return slopes
 
     @cached_property
-    def _waiting(self) -> MatrixExponential:
-        return _waiting_flow(self.scale, self._phases)
+    def _continuation(self) -> MatrixExponential:
+        return _continuation_system(self.scale, self._claims)
 
     @cached_property
-    def _waiting_readout(self) -> Array:
-        return -np.column_stack([np.eye(len(self._waiting.matrix))[0], self._waiting.matrix[:, 0]])
+    def _to_minus_slopes(self) -> Array:
+        """The two columns that turn (f', v') into -f' and -f''."""
+        matrix = self._continuation.matrix
+        return -np.column_stack([np.eye(len(matrix))[0], matrix[:, 0]])
 
-    def after_band(self, start: float, stop: float) -> Payout:
-        state = np.append(self.value + start, self.past_at(start))
-        state = self._waiting.at(state, stop - start)
-        return PhasePayout(self.scale, self._phases, state[1:], float(state[0]), self._slope)
+    def after_band(self, start: float, stop: float) -> DividendRegion:
+        at_start = np.append(self.value + start, self.initial_function_at(start))
+        at_stop = self._continuation.at(at_start, stop - start)
+        return PhaseTypeDividendRegion(self.scale, self._claims, at_stop[1:], float(at_stop[0]), self._slope)
+
+
+@lru_cache(maxsize=8)
+def _continuation_system(scale: ScaleFunction, claims: PhaseTypeNumerics) -> MatrixExponential:
+    """Return the exponential of the matrix M with (f, v)' = (f, v) M where Λf = 0."""
+    from_f = np.append((scale.intensity + scale.discount) / scale.premium, claims.exits)
+    from_v = np.column_stack([-scale.intensity / scale.premium * claims.initial, claims.generator.T])
+    return MatrixExponential(np.vstack([from_f, from_v]))
+
+
+@lru_cache(maxsize=8)
+def _phases_on_grid(scale: ScaleFunction, claims: PhaseTypeNumerics) -> tuple[Array, Array]:
+    """Return a grid that serves every dividend region, and the rows alpha exp(T x) on it."""
+    grid = resolving_grid(claims.eigenvalues, scale.premium / scale.discount)
+    return grid, claims.exponential(claims.initial, grid)

@@ -1,6 +1,21 @@
-"""The record lows of a surplus whose claims have a rational transform."""
+"""Gerber-Shiu functions from the ladder heights, for claims with the density ``alpha exp(T y) t``.
 
-from collections.abc import Callable
+A ladder height is the amount by which a claim takes the surplus below its lowest value so far. It is the rest
+of that claim, so it is phase-type with the same T. Its initial vector a holds the discounted probability of
+each phase, and sums to less than 1. Laid end to end, the ladder heights form a Markov chain in the depth,
+with the generator U = T + t a. Ruin from x means that this chain lives to the depth x, so
+
+    m(x) = a exp(U x) v,    v = integral of exp(T y) t w(y) over y > 0.
+
+The vector v holds the expected penalty w after the rest of a claim in each phase. It is all that matters of
+an initial function. The leading eigenvalue of U is -R, with R the adjustment coefficient. The exponential is
+taken of U + R, which converges, and so the far tail keeps its relative accuracy.
+
+References
+----------
+S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+"""
+
 from functools import cached_property
 
 import numpy as np
@@ -9,77 +24,101 @@ from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.numerics.chebyshev import quadrature_rule
 from ruinsym.numerics.matrix_exponential import MatrixExponential
-from ruinsym.payoffs import Penalty, charge, unit, whole_deficit
-from ruinsym.solvers.scale.interface import Solution, vanishing
+from ruinsym.payoffs import DEFICIT, RUIN, Payoff, Penalty, charge
+from ruinsym.solvers.scale.interface import Solution, zero_solution
+
+_DIVERGENT_SHARE = 1e-3
+"""A penalty has no mean if the last panel, where the density underflows, holds this share of its integral."""
 
 
-class PhaseLows:
-    """The phase of the claim that takes the surplus to a new low is a Markov chain in the depth of that low.
+class LadderChain:
+    """The Markov chain of the phases of the ladder heights.
 
-    With T the generator of the claims and t their exit rates, it has the generator U = T + t a, where the
-    start a holds the discounted probabilities of the phases at the first low. Its slowest rate is `decay`.
+    Attributes
+    ----------
+    start, generator
+        The vector a and the matrix U.
+    adjustment_coefficient
+        R, at the discount that `start` has.
     """
 
-    def __init__(self, phases: PhaseTypeNumerics, start: Array, decay: float) -> None:
-        self.phases, self._start, self.decay = phases, start, decay
-        self._generator = phases.generator + np.outer(phases.exits, start)
+    def __init__(self, claims: PhaseTypeNumerics, start: Array, root: float | None) -> None:
+        """Take the root R of Lundberg's equation, or None if it is within rounding of the claims' pole."""
+        self.claims, self.start = claims, start
+        self.generator = claims.generator + np.outer(claims.exits, start)
+        self.adjustment_coefficient = claims.tail_rate if root is None else root
 
     @cached_property
     def _tilted(self) -> MatrixExponential:
-        # With one phase the tilted matrix is 0, and its rounding error must not set the scale.
-        return MatrixExponential(
-            (self._generator + self.decay * self.phases.identity) * (len(self._start) > 1)
-        )
+        """The exponential of U + R."""
+        if len(self.start) == 1:
+            # The matrix is 0, and its rounding error must not set the scale.
+            return MatrixExponential(np.zeros((1, 1)))
+        return MatrixExponential(self.generator + self.adjustment_coefficient * self.claims.identity)
 
     @property
-    def _settled(self) -> float:
-        """The depth beyond which only the leading mode is left."""
+    def settled_depth(self) -> float:
+        """The depth beyond which only the mode exp(-R x) is left."""
         depth, error = self._tilted.settled
         warn_if_inaccurate(error, "the rates of the claim law lie too far apart")
         return depth
 
-    def gerber_shiu(self, past: Array, reach: float = np.inf) -> Solution:
-        if not past.any():
-            return vanishing
+    def initial_function(self, payoff: Payoff) -> Array:
+        """Return the vector v."""
+        if payoff.penalty is None:
+            return np.zeros(len(self.start))
+        if payoff == RUIN:
+            return np.ones(len(self.start))
+        if payoff == DEFICIT:
+            return self.claims.remaining_means
+        return _expected_penalties(self.claims, payoff.penalty)
 
-        def derivatives(x: Array, order: int) -> Array:
-            near = np.minimum(x, self._settled)
-            if not order:
-                return (self._tilted.along(self._start, past, near) * np.exp(-self.decay * x))[None]
-            lows = self._tilted(self._start, near)
-            return self._derivatives(lows, past, x >= self._settled, order) * np.exp(-self.decay * x)
+    def initial_function_at(self, initial: Array, x: float) -> Array:
+        """Return exp(U x) v, the initial function that m leaves at the level x."""
+        tilted = self._tilted.exponential(min(x, self.settled_depth))
+        return tilted @ initial * np.exp(-self.adjustment_coefficient * x)
 
-        return derivatives
+    def gerber_shiu(self, initial: Array) -> Solution:
+        if not initial.any():
+            return zero_solution
 
-    def _derivatives(self, lows: Array, column: Array, is_settled: Array, order: int) -> Array:
-        rows = [lows.dot(column)]
+        def solution(x: Array, order: int) -> Array:
+            settled = self.settled_depth
+            depth = np.minimum(x, settled)
+            if order == 0:
+                tilted = self._tilted.along(self.start, initial, depth)[None]
+            else:
+                tilted = self.derivatives(self._tilted(self.start, depth), initial, x >= settled, order)
+            return tilted * np.exp(-self.adjustment_coefficient * x)
+
+        return solution
+
+    def derivatives(self, phases: Array, column: Array, is_settled: Array, order: int) -> Array:
+        """Return the rows ``phases @ U**k @ column``, where `phases` holds a multiple of each a exp(U x).
+
+        Once the chain has settled, U acts as -R, and using that avoids the cancellation in the product.
+        """
+        rows = [phases.dot(column)]
         for _ in range(order):
-            column = self._generator.dot(column)
-            rows.append(np.where(is_settled, -self.decay * rows[-1], lows.dot(column)))
+            column = self.generator.dot(column)
+            rows.append(np.where(is_settled, -self.adjustment_coefficient * rows[-1], phases.dot(column)))
         return np.array(rows)
 
-    def past(self, penalty: Penalty | None) -> Array:
-        """Return the mean penalty for each phase in which a claim can cross 0."""
-        phases = self.phases
-        if penalty is None or penalty is unit:
-            return np.full(len(self._start), float(penalty is unit))
-        if penalty is whole_deficit:
-            return phases.remaining_means
-        nodes, weights = weighted_nodes(
-            penalty,
-            lambda y: phases.transposed_exponential(phases.exits, y).sum(axis=1),
-            phases.grid(per_radian=0.5),
-        )
-        return weights @ phases.transposed_exponential(phases.exits, nodes)
 
+def _expected_penalties(claims: PhaseTypeNumerics, penalty: Penalty) -> Array:
+    """Integrate a penalty against exp(T y) t, by one adaptive rule for the sum of the phases' densities."""
 
-def weighted_nodes(penalty: Penalty, density: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
-    """Return nodes, and weights times the penalty, that integrate it against densities like the given one."""
-    nodes, weights, error = quadrature_rule(lambda y: charge(penalty, y) * density(y), edges)
+    def densities(y: Array) -> Array:
+        return claims.transposed_exponential(claims.exits, y)
+
+    edges = claims.grid(per_radian=0.5)
+    nodes, weights, error = quadrature_rule(lambda y: charge(penalty, y) * densities(y).sum(axis=1), edges)
     weights = weights * charge(penalty, nodes)
-    shares = np.abs(weights * density(nodes.ravel()).reshape(nodes.shape)).sum(axis=1)
-    last_share = shares[nodes[:, 0] >= edges[-2]].sum() / (shares.sum() or 1.0)
-    if last_share > 1e-3:
+    at_nodes = densities(nodes.ravel())
+
+    by_panel = np.abs(weights * at_nodes.sum(axis=1).reshape(nodes.shape)).sum(axis=1)
+    last_share = by_panel[nodes[:, 0] >= edges[-2]].sum() / (by_panel.sum() or 1.0)
+    if last_share > _DIVERGENT_SHARE:
         raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
     warn_if_inaccurate(max(error, last_share), "the penalty is too rough or grows too fast to integrate")
-    return nodes.ravel(), weights.ravel()
+    return weights.ravel() @ at_nodes

@@ -1,4 +1,17 @@
-"""The scale function of a model whose claims have a rational transform."""
+"""The scale function for claims with the density ``alpha exp(T y) t``.
+
+With Poisson arrivals, the chain of `ladder_heights` starts at a = (lambda / c) alpha (phi - T)^-1. The
+discounted density of a new minimum at the depth x is u(x) = a exp(U x) t, and
+
+    W' = phi W + u / c,    W(0) = 1 / c.
+
+So c exp(-phi x) W(x) is 1 plus the integral of exp(-phi y) u(y) up to x. One matrix exponential gives that
+integral together with its integrand, and no term is negative.
+
+References
+----------
+S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+"""
 
 import math
 from functools import cached_property
@@ -9,83 +22,98 @@ from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.models import Dynamics
 from ruinsym.numerics.matrix_exponential import MatrixExponential, resolving_grid
+from ruinsym.payoffs import Payoff
 from ruinsym.solvers.lundberg import adjustment_coefficient
-from ruinsym.solvers.scale.interface import Band, Payout, Scale
-from ruinsym.solvers.scale.phase_type.dividend_region import PhasePayout
-from ruinsym.solvers.scale.phase_type.ladder_heights import PhaseLows
+from ruinsym.solvers.scale.interface import Band, DividendRegion, ScaleFunction, Solution
+from ruinsym.solvers.scale.phase_type.dividend_region import PhaseTypeDividendRegion
+from ruinsym.solvers.scale.phase_type.ladder_heights import LadderChain
+
+_LAST_EXPONENT = 650
+"""exp(-650) is 5e-283, which leaves 25 decades for other factors before a float loses digits."""
+
+_STIFF = 1e-3
+"""The ratio of the slowest rate to the fastest below which the slow mode is continued in closed form.
+
+The matrix exponential knows that rate only to the rounding error of the fast ones.
+"""
 
 
-class PhaseScale(PhaseLows, Scale):
-    """W and the Gerber-Shiu functions, from the chain of the lows.
+class PhaseTypeScaleFunction(ScaleFunction):
+    """An initial function is the vector v of `ladder_heights`."""
 
-    That starts at a = (intensity / premium) initial (growth - T)^-1. The density of new lows is
-    u(x) = a exp(U x) t, and W' = growth W + u / premium.
-    """
-
-    noise = 1e-14
+    rounding_error = 1e-14
     resolution = 1e-11
 
-    def __init__(self, dynamics: Dynamics, discount: float, phases: PhaseTypeNumerics) -> None:
-        Scale.__init__(self, dynamics, discount)
-        # The pole of a rational transform ensures a root, if only within rounding of that pole.
-        root, start = (
-            adjustment_coefficient(dynamics, discount),
-            self.intensity / self.premium * phases.occupation(self.growth),
-        )
-        PhaseLows.__init__(self, phases, start, phases.tail_rate if root is None else root)
-        self._integrating_start = np.append(start, 1.0)
-        if self.growth:
-            # Beyond the barrier that the two real roots alone would give.
-            self.first_guess = (3 * math.log1p(self.decay / self.growth) + 2) / (self.growth + self.decay)
+    def __init__(self, dynamics: Dynamics, discount: float, claims: PhaseTypeNumerics) -> None:
+        super().__init__(dynamics, discount)
+        start = self.intensity / self.premium * claims.occupation(self.phi)
+        self._claims = claims
+        self._ladder = LadderChain(claims, start, adjustment_coefficient(dynamics, discount))
+        self._augmented_start = np.append(start, 1.0)
+        # The tilted density exp(-phi x) u(x) decays at the distance between Lundberg's two real roots.
+        self._root_gap = self.phi + self._ladder.adjustment_coefficient
+        if self.phi:
+            # Beyond the barrier that these two roots alone would give.
+            root_ratio = self._ladder.adjustment_coefficient / self.phi
+            self.barrier_guess = (3 * math.log1p(root_ratio) + 2) / self._root_gap
 
     @cached_property
-    def _integrating(self) -> MatrixExponential:
-        order = len(self._start)
-        matrix = np.zeros((order + 1, order + 1))
-        matrix[:order, :order] = self._generator - self.growth * self.phases.identity
-        matrix[:order, order] = self.phases.exits
+    def _augmented(self) -> MatrixExponential:
+        """The exponential of [[U - phi, t], [0, 0]], whose last column integrates exp((U - phi) y) t."""
+        size = len(self._ladder.start)
+        matrix = np.zeros((size + 1, size + 1))
+        matrix[:size, :size] = self._ladder.generator - self.phi * self._claims.identity
+        matrix[:size, size] = self._claims.exits
         return MatrixExponential(matrix)
 
-    @cached_property
-    def _eigenvalues(self) -> np.ndarray:
-        return np.linalg.eigvals(self._generator)
+    def tilted(self, x: Array, order: int) -> Array:
+        if order > 2:
+            self._warn_of_cancellation(order)
+        gap = self._root_gap
+        is_stiff = gap * self._augmented.step < _STIFF
+        settled = self._ladder.settled_depth if is_stiff else np.inf
+        depth = np.minimum(x, settled)
+        state = self._augmented(self._augmented_start, depth)
+        integral = state[:, -1]
+        densities = self._ladder.derivatives(state[:, :-1], self._claims.exits, x >= settled, order - 1)
 
-    def before_underflow(self, x: float) -> float:
-        return min(x, 650 / self.decay) if self.decay else x
+        beyond = x - depth
+        if beyond.any():
+            discounted_length = -np.expm1(-gap * beyond) / gap if gap else beyond
+            integral = integral + densities[0] * discounted_length
+            densities = densities * np.exp(-gap * beyond)
+
+        rows = [integral]
+        for density in densities[:order]:
+            rows.append(self.phi * rows[-1] + density)
+        return np.array(rows) / self.premium
+
+    def _warn_of_cancellation(self, order: int) -> None:
+        """Each product with U has terms as large as the fastest rate, and a result as small as a slow one."""
+        slow_rate = max(self._root_gap, 1e-2 * self._claims.tail_rate)
+        error = 1e-16 * (self._augmented.step * slow_rate) ** (1 - order)
+        warn_if_inaccurate(error, "derivatives this high cancel")
+
+    def initial_function(self, payoff: Payoff) -> Array:
+        return self._ladder.initial_function(payoff)
+
+    def gerber_shiu(self, initial: Array, up_to: float = np.inf) -> Solution:
+        return self._ladder.gerber_shiu(initial)
+
+    def dividend_region(self, band: Band, slope: float) -> DividendRegion:
+        # The initial function that W leaves at x is exp(phi x) / c times the integral of exp((U - phi) y) t.
+        initial = band.factor / self.premium * self._augmented.exponential(band.width)[:-1, -1]
+        if band.initial.any():
+            initial += self._ladder.initial_function_at(band.initial, band.width)
+        return PhaseTypeDividendRegion(self, self._claims, initial, band.upper_value, slope)
 
     def grid(self, end: float) -> Array:
         return resolving_grid(self._eigenvalues, end)
 
-    def damped(self, x: Array, order: int) -> Array:
-        self._check_derivative(order)
-        rate = self.growth + self.decay
-        # Where the rates of the matrix dwarf the leading one, it is better to let that take over far out.
-        settled = self._settled if rate * self._integrating.step < 1e-3 else np.inf
-        near = np.minimum(x, settled)
-        rows = self._integrating(self._integrating_start, near)
-        integral = rows[:, -1]
-        density = self._derivatives(rows[:, :-1], self.phases.exits, x >= settled, order - 1)
-        if (beyond := x - near).any():
-            integral = integral + density[0] * (-np.expm1(-rate * beyond) / rate if rate else beyond)
-            density = density * np.exp(-rate * beyond)
-        derivatives = [integral]
-        for row in density[:order]:
-            derivatives.append(self.growth * derivatives[-1] + row)
-        return np.array(derivatives) / self.premium
+    @cached_property
+    def _eigenvalues(self) -> np.ndarray:
+        return np.linalg.eigvals(self._ladder.generator)
 
-    def payout(self, band: Band, slope: float) -> Payout:
-        past = band.factor / self.premium * self._integrating.exponential(band.width)[:-1, -1]
-        if band.past.any():
-            past += (
-                self._tilted.exponential(min(band.width, self._settled))
-                @ band.past
-                * np.exp(-self.decay * band.width)
-            )
-        return PhasePayout(self, self.phases, past, float(band(np.array([band.width]), 0)[0, 0]), slope)
-
-    def _check_derivative(self, order: int) -> None:
-        if order > 2:
-            slowest = max(self.growth + self.decay, 1e-2 * self.phases.tail_rate)
-            warn_if_inaccurate(
-                1e-16 * (self._integrating.step * slowest) ** (1 - order), "derivatives this high cancel"
-            )
+    def before_underflow(self, x: float) -> float:
+        rate = self._ladder.adjustment_coefficient
+        return min(x, _LAST_EXPONENT / rate) if rate else x
