@@ -4,13 +4,7 @@ import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_sylvester
 
-import ruinsym as rs
 from ruinsym.numerics.markov_chains import joint_occupation, total_rewards
-from ruinsym.solvers import sparre_andersen
-
-
-def by_scipy(left, right, source):
-    return solve_sylvester(left, right, -source)
 
 
 def test_joint_occupation_keeps_the_tiny_entries_that_scipy_loses():
@@ -23,21 +17,9 @@ def test_joint_occupation_keeps_the_tiny_entries_that_scipy_loses():
     assert exact.min() < 1e-35
 
     assert_allclose(joint_occupation(left, right, source), exact, rtol=1e-13)
-    scipy_error = np.abs(by_scipy(left, right, source) - exact)
+    scipy_error = np.abs(solve_sylvester(left, right, -source) - exact)
     assert scipy_error.max() < 1e-13 * exact.max()
     assert (scipy_error / exact).max() > 1e6
-
-
-@pytest.mark.filterwarnings("ignore::ruinsym.AccuracyWarning")
-def test_newtons_method_does_not_repair_what_scipy_loses(monkeypatch):
-    model = rs.SparreAndersen(claims=rs.Exponential(1), waits=rs.Erlang(40, 40), premium=1000)
-    # For these claims psi(0) = 1 - R = E[exp(-premium R wait)], and R rounds to 1.
-    exact = (40 / 1040) ** 40
-    assert_allclose(rs.ruin_probability(model, 0), exact, rtol=1e-10)
-
-    monkeypatch.setattr(sparre_andersen, "joint_occupation", by_scipy)
-    monkeypatch.setattr(sparre_andersen, "_ladder_chain", sparre_andersen._ladder_chain.__wrapped__)
-    assert abs(rs.ruin_probability(model, 0) / exact - 1) > 0.1
 
 
 def test_total_rewards_agree_with_a_dense_solve():

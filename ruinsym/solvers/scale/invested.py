@@ -36,7 +36,7 @@ from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by
 from ruinsym.solvers.scale.collocation.ladder_heights import (
     AS_GOOD_AS_INFINITE_CLAIMS,
-    FIT_NOISE,
+    FIT_AREA,
     FIT_TOLERANCE,
     JUST_INSIDE,
     breakpoint_generations,
@@ -118,7 +118,7 @@ class _RuinProbability:
         else:
             integral = law.tail.tail_integral(0, law.beyond_tail)
             stop_loss = Piecewise.fit(
-                integral, law.tail.edges, FIT_TOLERANCE, _TAIL_FLOOR, FIT_NOISE * law.unit
+                integral, law.tail.edges, FIT_TOLERANCE, _TAIL_FLOOR, FIT_AREA * law.unit
             )
             forcing = stop_loss * claim_rate
         self._equation = IntegroDifferentialEquation(
@@ -207,6 +207,7 @@ class _RuinProbability:
         law, tail = self._law, self._law.tail
         if start >= tail.end:
             return 0.0
+        # A start that has rounded to just above an edge counts as that edge.
         edge = tail.edges[tail.edges.searchsorted(start * (1 - 1e-13))]
         to_edge = math.log(edge / start) * (tail(start * (edge / start) ** GAUSS_NODES) @ GAUSS_WEIGHTS)
         nodes, weights = law.tail_rule(0)

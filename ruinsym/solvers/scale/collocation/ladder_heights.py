@@ -26,6 +26,9 @@ from ruinsym.numerics.renewal_equation import RenewalEquation
 FIT_TOLERANCE = 1e-12
 """The relative error of a fitted kernel or forcing. The claims' own tail is fitted no better."""
 
+FIT_AREA = 1e-14
+"""In typical claims. A panel whose relative error has this integral passes, as at a singular density."""
+
 FIT_NOISE = 1e-14
 """The relative noise in the values of a piecewise polynomial, which no refinement of a fit removes."""
 
@@ -116,7 +119,7 @@ class LadderHeightLaw:
         # Near underflow, K can be no more exact than G, whose fit stops at a tenth of this error.
         floor = 1e-9 * NEGLIGIBLE * claim_rate * law.unit
         self.tail = Piecewise.fit(
-            lambda y: claim_rate * integral(y), law.tail.edges, FIT_TOLERANCE, floor, FIT_NOISE * law.unit
+            lambda y: claim_rate * integral(y), law.tail.edges, FIT_TOLERANCE, floor, FIT_AREA * law.unit
         )
         self._density = Piecewise.through(
             lambda y: claim_rate * law.tail(y) - phi * self.tail(y), self.tail.edges

@@ -39,6 +39,7 @@ from ruinsym.solvers.scale.collocation.initial_function import (
 )
 from ruinsym.solvers.scale.collocation.ladder_heights import (
     AS_GOOD_AS_INFINITE_CLAIMS,
+    FIT_AREA,
     FIT_NOISE,
     FIT_TOLERANCE,
     JUST_INSIDE,
@@ -64,6 +65,7 @@ class CollocationScaleFunction(ScaleFunction):
         super().__init__(dynamics, discount)
         self.breakpoints = breakpoints_of(self.law)
         self.barrier_guess = 1.5 * self.law.unit
+        # Far above the tolerance of a panel, and still within the promised accuracy.
         self.resolution = 3e-5 if self.law.has_many_atoms else 1e-9
         self._ladder = LadderHeightLaw(self.law, self.intensity / self.premium, self.phi)
         self._density_equation = self._ladder.renewal_density_equation()
@@ -161,7 +163,7 @@ class CollocationScaleFunction(ScaleFunction):
             noise = FIT_NOISE * abs(increments.jumps[0])
             return self._ladder.equation(lambda x: (integral(x), noise * kernel(x[:1])[0]), breakpoints)
         edges = np.append(law.tail.edges[law.tail.edges <= up_to], 2 * up_to + law.unit)
-        cut_off = Piecewise.fit(integral, edges, FIT_TOLERANCE, area=1e-13 * law.unit).tail_integral()
+        cut_off = Piecewise.fit(integral, edges, FIT_TOLERANCE, area=10 * FIT_AREA * law.unit).tail_integral()
         return self._ladder.equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0), breakpoints)
 
     def dividend_region(self, band: Band, slope: float) -> DividendRegion:
