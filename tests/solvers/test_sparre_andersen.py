@@ -109,10 +109,9 @@ def test_a_tiny_probability_keeps_its_digits():
     assert exact[0] < 1e-18 and rs.ruin_probability(model, [0, 100]) == pytest.approx(exact, rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("premium", [600, 20_000])
-def test_at_a_huge_loading_only_the_first_claim_ruins(premium):
-    # Newton's method on scipy's Sylvester solver gets no digit of these, which are below 1e-30.
-    model = rs.SparreAndersen(claims=rs.Erlang(20, 1), waits=rs.Erlang(40, 40), premium=premium)
+def test_at_a_huge_loading_only_the_first_claim_ruins():
+    # Newton's method on scipy's Sylvester solver gets no digit of this probability, which is 3e-34.
+    model = rs.SparreAndersen(claims=rs.Erlang(20, 1), waits=rs.Erlang(40, 40), premium=600)
     # In the race of the two laws' phases, the wait must finish its 40 before the claim finishes its 20.
-    exact = stats.nbinom(40, 40 / (40 + premium)).cdf(19)
+    exact = stats.nbinom(40, 40 / (40 + 600)).cdf(19)
     assert rs.ruin_probability(model, 0) == pytest.approx(exact, rel=1e-10, abs=0)

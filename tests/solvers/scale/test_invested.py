@@ -218,14 +218,18 @@ def test_models_are_values():
         (lambda: SHARES.replace(return_jumps="crash"), TypeError, "return_jumps"),
         (lambda: rs.required_capital(SHARES, 2), ValueError, "probability"),
         (lambda: rs.adjustment_coefficient(SHARES), ValueError, "under investment"),
-        (lambda: rs.optimal_barrier(SHARES, discount=0.2), NotImplementedError, "simulate"),
+        (lambda: rs.optimal_barrier(SHARES, discount=0.2), NotImplementedError, "use a CramerLundberg"),
         (lambda: rs.expected_deficit(SHARES, 1, discount=0.2), NotImplementedError, "simulate"),
         (
             lambda: rs.ruin_time_transform(SHARES, 1, rs.Barrier(2), discount=1),
             NotImplementedError,
-            "simulate",
+            "no volatility",
         ),
-        (lambda: rs.ruin_probability(SHARES, 1, rs.Barrier(2), horizon=1), NotImplementedError, "simulate"),
+        (
+            lambda: rs.ruin_probability(SHARES, 1, rs.Barrier(2), horizon=1),
+            NotImplementedError,
+            "no volatility",
+        ),
     ],
 )
 def test_bad_questions_say_what_is_wrong(question, error, words):
