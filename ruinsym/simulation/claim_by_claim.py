@@ -32,7 +32,7 @@ class ClaimByClaim(Simulator):
 
     @abstractmethod
     def grow(self, live: LivePaths, stop: Array) -> Array:
-        """Return the surplus at the times `stop` if no claim comes, and add the dividends until then."""
+        """Return a new array of the surplus at `stop` if no claim comes, and add the dividends until then."""
 
     def run(self, count: int, draws: Draws) -> Outcomes:
         return self.run_within(Budget(), count, draws)
@@ -76,6 +76,6 @@ class ClaimByClaim(Simulator):
         grown = self.grow(live, stop)
         has_claim = (claim_time <= live.end) & (grown < self.absorbing_level)
         claims = draws.from_law(self.dynamics.claims, live.number)
-        live.surplus = np.where(has_claim, grown - claims, grown)
+        live.surplus = np.subtract(grown, claims, out=grown, where=has_claim)
         live.time = stop
         return has_claim & (live.surplus >= 0) & (live.surplus < self.safe_level)

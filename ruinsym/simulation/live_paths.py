@@ -33,13 +33,13 @@ class LivePaths(SimpleNamespace):
         """End all other paths in their present state."""
         if goes_on.all():
             return
-        going, ended = np.flatnonzero(goes_on), np.flatnonzero(~goes_on)
+        ended = np.flatnonzero(~goes_on)
         numbers = self.number[ended]
-        self.number = self.number.take(going)
+        self.number = self.number[goes_on]
         for name, final in self._final.items():
             values = getattr(self, name)
             final[numbers] = values[ended]
-            setattr(self, name, values.take(going))
+            setattr(self, name, values[goes_on])
 
     def finish(self) -> SimpleNamespace:
         """End the remaining paths, and return the named arrays with the last state of the whole batch."""

@@ -145,7 +145,8 @@ def _follow_claims(
         grow_until(min(claim_time, horizon))
         if claim_time >= horizon or pen.time < claim_time or pen.surplus < 0:
             break
-        pen.move_to(claim_time, after_jump(dynamics, np.array([pen.surplus]), draws, only_path)[0], pen.paid)
+        surplus = after_jump(dynamics, np.array([pen.surplus]), draws, only_path)
+        pen.move_to(claim_time, surplus.item(), pen.paid)
     return pen.path()
 
 
