@@ -1,4 +1,8 @@
-"""Piecewise polynomials, and the integrals of their products."""
+"""Piecewise polynomials, and the integrals of their products.
+
+A *panel* is the interval between two neighbouring *edges*. An integral is split at the edges of all its
+factors, so that Gauss's rule sees only polynomials.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,46 +14,67 @@ from numpy.polynomial import chebyshev, legendre
 from ruinsym.checks import Array
 from ruinsym.numerics.chebyshev import DEGREE, TO_COEFFICIENTS, nodes_on, refine
 
+NEGLIGIBLE = 1e-270
+"""Smaller values count as 0, which leaves room for a density forty decades below its integral."""
+NO_END = 1e300
+"""The last edge of a function that stays constant for ever. A panel's width must be finite."""
+
+_COEFFICIENT_NOISE = 4e-16
+"""Two units of rounding. Monomials would magnify such noise in a Chebyshev coefficient by up to 2e5."""
+_SAME_POINT = 2e-14
+"""Points this close, relative to their size, differ only by the rounding of the sums that gave them."""
+_SLIVER = 1e-10
+"""A panel this narrow, relative to its place, has closed in on a jump. Its slope cannot be sampled."""
+_E_FOLDS_TO_NOTHING = 40
+"""A weight of exp(-40) is below rounding."""
+_MANY_POINTS = 64
+"""For fewer points, one product with their powers beats the many array operations of Horner's scheme."""
+_MOST_PIECES = 200_000
+"""So many pieces of integrals are evaluated at once, which bounds the memory."""
+
 _POWERS = np.arange(DEGREE + 1)
 _TO_MONOMIALS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(DEGREE + 1)]
 )
-_MAX_CUTS = 200_000
-NEGLIGIBLE = 1e-270
-"""Smaller values count as 0, which leaves room for a density forty decades below its integral."""
+_ONE = np.eye(1, DEGREE + 1)
+"""The coefficients of one panel with the value 1."""
 
 
 @cache
 def gauss_rule(count: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of the Gauss-Legendre rule on [0, 1]."""
     nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
 GAUSS_NODES, GAUSS_WEIGHTS = gauss_rule(12)
+"""Exact to degree 23. That serves for a product of two panels, whose highest terms are negligible."""
 _FINE_NODES, _FINE_WEIGHTS = gauss_rule(32)
+"""For a panel times an exponential that falls to nothing across it."""
 
 
 def monomials_of(values: Array) -> Array:
     """Turn values at the nodes into coefficients, dropping those that are only rounding noise."""
     series = values @ TO_COEFFICIENTS
-    series[np.abs(series) < 4e-16 * np.abs(series).max(axis=-1, keepdims=True)] = 0
+    series[np.abs(series) < _COEFFICIENT_NOISE * np.abs(series).max(axis=-1, keepdims=True)] = 0
     return series @ _TO_MONOMIALS
 
 
 class Piecewise:
     """A polynomial on each panel, continuous from the right, and 0 outside the edges.
 
-    Each is stored in powers of a variable that runs from -1 to 1 across its panel. Scipy's PPoly uses
-    powers of the distance itself, which overflow when panels range over forty decades.
+    Each is a row of `coefficients`, in rising powers of a variable that runs from -1 to 1 across its panel.
+    Scipy's PPoly uses powers of the distance itself, which at degree 16 overflow on a panel wider than 2e19.
     """
 
     def __init__(self, edges: Array, coefficients: Array) -> None:
-        wide = np.diff(edges) > 0
-        self.edges = np.append(edges[:-1][wide], edges[-1])
-        self.coefficients = coefficients[wide]
+        has_width = np.diff(edges) > 0
+        self.edges = np.append(edges[:-1][has_width], edges[-1])
+        self.coefficients = coefficients[has_width]
         self.widths = np.diff(self.edges)
-        self._table = np.zeros((len(self.edges) + 1, DEGREE + 1))
-        self._table[1:-1] = self.coefficients
+        # A panel of zeros on either side serves the points outside.
+        self._padded = np.zeros((len(self.edges) + 1, DEGREE + 1))
+        self._padded[1:-1] = self.coefficients
         self._centres = np.concatenate([[0], self.edges[:-1] + self.widths / 2, [0]])
         self._scales = np.concatenate([[0], 2 / self.widths, [0]])
 
@@ -81,12 +106,16 @@ class Piecewise:
         return cls(edges, monomials_of(function(nodes.ravel()).reshape(nodes.shape)))
 
     @classmethod
-    def constant(cls, value: float, end: float = 1e300) -> "Piecewise":
-        return cls(np.array([0, end]), value * np.eye(1, DEGREE + 1))
+    def constant(cls, value: float, end: float = NO_END) -> "Piecewise":
+        return cls(np.array([0, end]), value * _ONE)
 
-    def continued(self, value: float) -> "Piecewise":
-        """Return the function with a constant value beyond its last edge."""
-        return Piecewise(np.append(self.edges, 1e300), np.vstack([self.coefficients, value * (_POWERS == 0)]))
+    def continued(self, value: float, end: float = NO_END) -> "Piecewise":
+        """Return the function with a constant value from its last edge to a new end."""
+        return self.with_panel(value * _ONE, end)
+
+    def with_panel(self, coefficients: Array, end: float) -> "Piecewise":
+        """Return the function with one more panel, from its last edge to a new end."""
+        return Piecewise(np.append(self.edges, end), np.vstack([self.coefficients, coefficients]))
 
     def __mul__(self, factor: float) -> "Piecewise":
         return Piecewise(self.edges, self.coefficients * factor)
@@ -102,15 +131,16 @@ class Piecewise:
         """Evaluate each row of points on the panel that holds the matching entry of `inside`."""
         panel = self.edges.searchsorted(inside, side="right")
         local = (points - self._centres[panel, None]) * self._scales[panel, None]
-        rows = self._table[panel]
-        if local.size < 64:
-            return (local[..., None] ** _POWERS @ rows[..., None])[..., 0]
-        local, rows = np.ascontiguousarray(local.T), np.ascontiguousarray(rows.T)
-        total = rows[-1] * local
-        for coefficient in rows[-2:0:-1]:
+        coefficients = self._padded[panel]
+        if local.size < _MANY_POINTS:
+            return (local[..., None] ** _POWERS @ coefficients[..., None])[..., 0]
+        local = np.ascontiguousarray(local.T)
+        by_power = np.ascontiguousarray(coefficients.T)
+        total = by_power[-1] * local
+        for coefficient in by_power[-2:0:-1]:
             total += coefficient
             total *= local
-        return (total + rows[0]).T
+        return (total + by_power[0]).T
 
     @cached_property
     def derivative(self) -> "Piecewise":
@@ -119,39 +149,44 @@ class Piecewise:
 
     def derivatives(self, x: Array, order: int) -> Array:
         """Return the function and its derivatives up to an order, one row for each."""
-        return np.vstack([self(x), self.derivative.derivatives(x, order - 1)]) if order else self(x)[None]
+        if order == 0:
+            return self(x)[None]
+        return np.vstack([self(x), self.derivative.derivatives(x, order - 1)])
 
     @cached_property
     def increments(self) -> "Increments":
         """The function as a measure, with jumps at all edges but the last."""
-        # A sliver that has closed in on a jump counts as one, since its slope cannot be sampled.
-        sliver = self.widths < 1e-10 * self.edges[1:]
-        flattened = self.coefficients * ~(sliver[:, None] & (_POWERS > 0))
-        jumps = flattened @ (-1.0) ** _POWERS - np.append(0, flattened.sum(axis=1)[:-1])
-        return Increments(Piecewise(self.edges, flattened).derivative, self.edges[:-1], jumps)
+        coefficients = self.coefficients.copy()
+        is_sliver = self.widths < _SLIVER * self.edges[1:]
+        coefficients[is_sliver, 1:] = 0
+        at_left_ends = coefficients @ (-1.0) ** _POWERS
+        at_right_ends = coefficients.sum(axis=1)
+        jumps = at_left_ends - np.append(0, at_right_ends[:-1])
+        return Increments(Piecewise(self.edges, coefficients).derivative, self.edges[:-1], jumps)
 
     def tail_integral(self, rate: float = 0, remainder: float = 0) -> Callable[[Array], Array]:
         """Return the map from x to the integral of exp(-rate * t) times the function at x + t, over t > 0.
 
         The remainder is its value at the last edge.
         """
+        longest = _E_FOLDS_TO_NOTHING / rate if rate else np.inf
 
-        def to_edge(x: Array, edge: Array) -> Array:
-            reach = np.minimum(edge - x, 40 / rate if rate else np.inf)
-            offsets = reach[:, None] * _FINE_NODES
-            return reach * (
-                (self.on_panels(x[:, None] + offsets, x) * np.exp(-rate * offsets)) @ _FINE_WEIGHTS
-            )
+        def up_to_edge(x: Array, edge: Array) -> Array:
+            lengths = np.minimum(edge - x, longest)
+            offsets = lengths[:, None] * _FINE_NODES
+            integrand = self.on_panels(x[:, None] + offsets, x) * np.exp(-rate * offsets)
+            return lengths * (integrand @ _FINE_WEIGHTS)
 
-        at_edges = np.append(to_edge(self.edges[:-1], self.edges[1:]), remainder)
-        for panel, damping in reversed(list(enumerate(np.exp(-rate * self.widths)))):
-            at_edges[panel] += damping * at_edges[panel + 1]
+        at_edges = np.append(up_to_edge(self.edges[:-1], self.edges[1:]), remainder)
+        across_panel = np.exp(-rate * self.widths)
+        for panel in reversed(range(len(self.widths))):
+            at_edges[panel] += across_panel[panel] * at_edges[panel + 1]
 
         def integral(x: Array) -> Array:
             x = np.minimum(x, self.end)
             following = np.minimum(self.edges.searchsorted(x, side="right"), len(self.edges) - 1)
             edge = self.edges[following]
-            return to_edge(x, edge) + np.exp(-rate * (edge - x)) * at_edges[following]
+            return up_to_edge(x, edge) + np.exp(-rate * (edge - x)) * at_edges[following]
 
         return integral
 
@@ -163,35 +198,44 @@ class Piecewise:
 
 @dataclass(frozen=True)
 class Increments:
-    """The measure that a piecewise polynomial's slope and jumps make up."""
+    """The measure df of a piecewise polynomial f: its slope as a density, and its jumps at their places."""
 
     slope: Piecewise
     places: Array
     jumps: Array
 
     def ahead(self, kernel: Piecewise, x: Array) -> Array:
-        """Integrate kernel(x + y) over all y."""
-        reach = np.minimum(self.slope.end, kernel.end - x)
-        shifted = kernel((x[:, None] + self.places).ravel()).reshape(len(x), len(self.places))
-        smooth = overlap(self.slope, kernel, x, 1, 0 * x, reach) if self.slope.coefficients.any() else 0
-        return shifted @ self.jumps + smooth
+        """Integrate kernel(x + y) df(y) over all y."""
+        arguments = x[:, None] + self.places
+        by_jumps = kernel(arguments.ravel()).reshape(arguments.shape) @ self.jumps
+        if not self.slope.coefficients.any():
+            return by_jumps
+        highest = np.minimum(self.slope.end, kernel.end - x)
+        return by_jumps + overlap(self.slope, kernel, x, 1, np.zeros_like(x), highest)
 
     def behind(self, kernel: Piecewise, start: float, x: Array) -> Array:
-        """Integrate kernel(x - y) over y in (start, x]."""
-        later = self.places > start
-        shifted = kernel((x[:, None] - self.places[later]).ravel()).reshape(len(x), later.sum())
-        return shifted @ self.jumps[later] + overlap(self.slope, kernel, x, -1, start + 0 * x, x)
+        """Integrate kernel(x - y) df(y) over y in (start, x]."""
+        is_later = self.places > start
+        arguments = x[:, None] - self.places[is_later]
+        by_jumps = kernel(arguments.ravel()).reshape(arguments.shape) @ self.jumps[is_later]
+        return by_jumps + overlap(self.slope, kernel, x, -1, np.full(x.shape, start), x)
 
 
 def distinct(points: Array) -> Array:
     """Sort points, and merge those that differ by rounding alone."""
     points = np.unique(points)
-    return points[np.append(True, np.diff(points) > 2e-14 * np.abs(points[1:]))] if len(points) else points
+    if not len(points):
+        return points
+    return points[np.append(True, np.diff(points) > _SAME_POINT * np.abs(points[1:]))]
 
 
 def subintervals(cuts: Array, low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
-    """Split each interval at its row of cuts; return the row, start and width of every piece."""
-    low, high = low[:, None], np.maximum(low, high)[:, None]
+    """Split each interval at its row of cuts; return the row, start and width of every piece.
+
+    A single flat row of cuts serves all intervals.
+    """
+    high = np.maximum(low, high)[:, None]
+    low = low[:, None]
     cuts = np.sort(np.hstack([low, np.minimum(np.maximum(cuts, low), high), high]), axis=1)
     widths = cuts[:, 1:] - cuts[:, :-1]
     rows, columns = np.nonzero(widths)
@@ -200,17 +244,17 @@ def subintervals(cuts: Array, low: Array, high: Array) -> tuple[np.ndarray, Arra
 
 def overlap(first: Piecewise, second: Piecewise, shift: Array, sign: int, low: Array, high: Array) -> Array:
     """Integrate first(y) * second(shift + sign * y) from low to high, for arrays of all three."""
-    if len(shift) > 1 and len(shift) * (len(first.edges) + len(second.edges)) > _MAX_CUTS:
-        halves = zip(*(np.array_split(part, 2) for part in (shift, low, high)), strict=True)
-        return np.concatenate([overlap(first, second, at, sign, start, stop) for at, start, stop in halves])
-    own = first.edges[: first.edges.searchsorted(high.max(initial=0))]
-    cuts = np.hstack([own + 0 * shift[:, None], sign * (second.edges - shift[:, None])])
+    if len(shift) > 1 and len(shift) * (len(first.edges) + len(second.edges)) > _MOST_PIECES:
+        halves = np.array_split(np.arange(len(shift)), 2)
+        return np.concatenate(
+            [overlap(first, second, shift[half], sign, low[half], high[half]) for half in halves]
+        )
+    first_edges = first.edges[: first.edges.searchsorted(high.max(initial=0))]
+    cuts = np.hstack([first_edges[None].repeat(len(shift), axis=0), sign * (second.edges - shift[:, None])])
     rows, starts, widths = subintervals(cuts, low, high)
-    points, middles, shifts = (
-        starts[:, None] + widths[:, None] * GAUSS_NODES,
-        starts + widths / 2,
-        shift[rows],
-    )
+    points = starts[:, None] + widths[:, None] * GAUSS_NODES
+    middles = starts + widths / 2
+    shifts = shift[rows]
     values = first.on_panels(points, middles)
     values *= second.on_panels(shifts[:, None] + sign * points, shifts + sign * middles)
     return np.bincount(rows, widths * (values @ GAUSS_WEIGHTS), len(shift))

@@ -4,6 +4,11 @@ from collections.abc import Callable, Iterable
 
 from scipy.optimize import brentq
 
+_NO_ABSOLUTE_TOLERANCE = 1e-300
+"""Scipy asks for a positive one, and any that matters would depend on the unit."""
+_MOST_ITERATIONS = 2200
+"""Enough to bisect through the whole range of a float, which spans about 2,100 powers of two."""
+
 
 def root_between(
     function: Callable[[float], float],
@@ -12,15 +17,17 @@ def root_between(
     rtol: float = 1e-15,
     at_ends: Iterable[float] | None = None,
 ) -> float:
-    """Find a sign change to a relative tolerance, given the values at the ends if they are known.
+    """Find a sign change by Brent's method, given the values at the ends if they are known.
 
     If the ends have one sign, the root is taken to be within rounding of the end with the smaller value.
     """
-    ends = dict(zip((low, high), map(function, (low, high)) if at_ends is None else at_ends, strict=True))
-    if (ends[low] > 0) == (ends[high] > 0):
-        return min(ends, key=lambda end: abs(ends[end]))
+    at_low, at_high = (function(low), function(high)) if at_ends is None else at_ends
+    if (at_low > 0) == (at_high > 0):
+        return high if abs(at_high) < abs(at_low) else low
+    known = {low: at_low, high: at_high}
 
     def remembered(point: float) -> float:
-        return ends[point] if point in ends else function(point)
+        return known[point] if point in known else function(point)
 
-    return float(brentq(remembered, low, high, xtol=1e-300, rtol=rtol, maxiter=2200))
+    root = brentq(remembered, low, high, xtol=_NO_ABSOLUTE_TOLERANCE, rtol=rtol, maxiter=_MOST_ITERATIONS)
+    return float(root)
