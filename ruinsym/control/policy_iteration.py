@@ -1,88 +1,114 @@
-"""The best strategy for a random walk, by policy iteration."""
+"""The best strategy for a random walk, by policy iteration.
+
+With the discount factor v and a period's gain G, the best value is 0 below 0 and solves Bellman's equation
+
+    V(x) = max over 0 <= y <= x of x - y + C(y),    where C(y) = v E[V(y + G)]
+
+is the continuation value of keeping y. The iteration values a strategy exactly, and then keeps at each
+capital the y that is best for that value, which is again a band strategy. It ends when a strategy recurs.
+
+References
+----------
+Section 1.2 of the diffusion thesis.
+H. Schmidli, Stochastic Control in Insurance, Springer, 2008.
+"""
 
 import math
 
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.models import Dynamics
 from ruinsym.problem import Problem
 from ruinsym.solvers.random_walk import controlled_walk, whole
 from ruinsym.strategies import Bands, BandStrategy, Barrier
 
-
-def waiting_values(
-    dynamics: Dynamics, strategy: BandStrategy, discount: float, top: int
-) -> tuple[Array, Array]:
-    """Return the value at 0 to `top`, and that of paying nothing now and following the strategy later."""
-    gains, chances = dynamics.gain_table
-    values = controlled_walk(dynamics, np.arange(top + gains[-1] + 1.0), strategy, discount)
-    return values[: top + 1], math.exp(-discount) * np.correlate(np.pad(values, (-gains[0], 0)), chances)
-
-
-def _reach(dynamics: Dynamics, strategy: BandStrategy) -> int:
-    """Beyond this capital no loss reaches the top band, so waiting only gets worse."""
-    return int(strategy.levels[-1] - dynamics.gain_table[0][0] + 1)
-
-
-def _improved(dynamics: Dynamics, strategy: BandStrategy, discount: float) -> Bands:
-    values, waiting = waiting_values(dynamics, strategy, discount, _reach(dynamics, strategy))
-    levels = np.arange(len(values))
-    # A state changes its action only for a gain beyond rounding, so that ties cannot cycle.
-    bias = np.where(strategy.ceiling(levels) >= levels, 1, -1) * 1e-14 * values
-    worth = waiting - levels
-    keeps = np.append(True, (worth + bias)[1:] > np.maximum.accumulate(worth)[:-1])
-    return Bands(np.flatnonzero(np.diff(np.append(keeps, False))))
+_FIRST_BARRIER = 4
+"""Any level would do, since it is doubled until it is too high."""
+_TIE = 1e-14
+"""A capital changes its action only for a gain above this share of its value, so that ties cannot cycle."""
 
 
 def best_bands(problem: Problem) -> Bands:
-    dynamics, discount = problem.dynamics, problem.discount
     # From a barrier that is too high the iteration converges like Newton's method; from below it creeps.
-    strategy = Bands([4])
-    while (better := _improved(dynamics, strategy, discount)).levels[-1] > strategy.levels[-1]:
-        strategy = Bands([2 * better.levels[-1]])
-    seen = {strategy}
-    while better not in seen:
-        seen.add(better)
-        better = _improved(dynamics, better, discount)
-    return better
+    start = Bands([_FIRST_BARRIER])
+    strategy = _improved(problem, start)
+    while strategy.levels[-1] > start.levels[-1]:
+        start = Bands([2 * strategy.levels[-1]])
+        strategy = _improved(problem, start)
+    seen = {start}
+    while strategy not in seen:
+        seen.add(strategy)
+        strategy = _improved(problem, strategy)
+    return strategy
 
 
 def best_barrier(problem: Problem) -> Barrier:
-    dynamics, discount = problem.dynamics, problem.discount
+    """Return the best barrier from capital 0. Where several bands are best, every level is tried."""
     best = best_bands(problem)
     if len(best.levels) == 1:
         return Barrier(int(best.levels[0]))
-    barriers = map(Barrier, range(_reach(dynamics, best) + 1))
-    return max(barriers, key=lambda barrier: controlled_walk(dynamics, np.zeros(1), barrier, discount)[0])
+    barriers = map(Barrier, range(_highest_capital(problem, best) + 1))
+    return max(barriers, key=lambda barrier: _value(problem, barrier, np.zeros(1))[0])
+
+
+def _improved(problem: Problem, strategy: BandStrategy) -> Bands:
+    """Return the strategy that keeps a capital y where C(y) - y exceeds that of every lower capital."""
+    values, continuation = _value_and_continuation(problem, strategy)
+    capital = np.arange(len(values))
+    worth_keeping = continuation - capital
+    is_kept_now = strategy.ceiling(capital) >= capital
+    for_present_action = np.where(is_kept_now, _TIE, -_TIE) * values
+    best_below = np.maximum.accumulate(worth_keeping)[:-1]
+    is_kept = np.append(True, (worth_keeping + for_present_action)[1:] > best_below)
+    # The limits of the bands are the capitals after which the action changes.
+    return Bands(np.flatnonzero(np.diff(np.append(is_kept, False))))
+
+
+def _value(problem: Problem, strategy: BandStrategy, capital: Array) -> Array:
+    return controlled_walk(problem.dynamics, capital, strategy, problem.discount)
+
+
+def _value_and_continuation(problem: Problem, strategy: BandStrategy) -> tuple[Array, Array]:
+    """Return V and C of a strategy, from 0 to the highest capital that matters."""
+    gains, chances = problem.dynamics.gain_table
+    highest = _highest_capital(problem, strategy)
+    values = _value(problem, strategy, np.arange(highest + gains[-1] + 1.0))
+    with_ruin = np.pad(values, (-gains[0], 0))
+    return values[: highest + 1], math.exp(-problem.discount) * np.correlate(with_ruin, chances)
+
+
+def _highest_capital(problem: Problem, strategy: BandStrategy) -> int:
+    """Beyond this capital no loss reaches the top band, so C - V only falls, by 1 - v for each unit."""
+    gains, _ = problem.dynamics.gain_table
+    return int(strategy.levels[-1] - gains[0] + 1)
 
 
 class WalkValue:
-    """A strategy's value, as `verify` needs it. Slopes are differences to the capital one lower."""
+    """A strategy's value, as `verify` needs it. The slope is V(x) - V(x - 1), and the generator C - V."""
 
     def __init__(self, problem: Problem) -> None:
-        dynamics, strategy, discount = problem.dynamics, problem.strategy, problem.discount
-        self._dynamics, self._strategy, self._discount = dynamics, strategy, discount
-        self._reach = _reach(dynamics, strategy)
-        self._values, self._waiting = waiting_values(dynamics, strategy, discount, self._reach)
-        self.tolerance = 1e-13 * self._values[-1]
+        self._problem = problem
+        self._values, continuation = _value_and_continuation(problem, problem.strategy)
+        self._generator = continuation - self._values
+        # Well above the gains that the iteration leaves as ties.
+        self.tolerance = 10 * _TIE * self._values[-1]
 
     def slope(self, capital: Array) -> Array:
-        here, lower = (
-            controlled_walk(self._dynamics, np.maximum(x, 0), self._strategy, self._discount)
-            for x in (capital, capital - 1)
-        )
-        return here - lower * (capital > 0)
+        problem = self._problem
+        values = _value(problem, problem.strategy, capital)
+        one_lower = _value(problem, problem.strategy, np.maximum(capital - 1, 0))
+        return values - np.where(capital > 0, one_lower, 0)
 
     def generator(self, capital: Array) -> Array:
-        beyond = np.maximum(capital - self._reach, 0) * math.expm1(-self._discount)
-        return (self._waiting - self._values)[
-            np.minimum(whole("x", capital), self._reach).astype(int)
-        ] + beyond
+        highest = len(self._values) - 1
+        within = np.minimum(whole("x", capital), highest).astype(int)
+        beyond = np.maximum(capital - highest, 0)
+        return self._generator[within] + beyond * math.expm1(-self._problem.discount)
 
     def violations(self) -> list[tuple[float, float, str]]:
-        gains, shortfalls = self._waiting - self._values, 1 - np.diff(self._values)
+        """Return the size, place and condition of the worst violation of either kind."""
+        slope_gaps = 1 - np.diff(self._values)
         return [
-            (gains.max(), int(gains.argmax()), "generator"),
-            (shortfalls.max(), int(shortfalls.argmax()) + 1, "slope"),
+            (self._generator.max(), int(self._generator.argmax()), "generator"),
+            (slope_gaps.max(), int(slope_gaps.argmax()) + 1, "slope"),
         ]

@@ -1,4 +1,18 @@
-"""The two real roots of Lundberg's equation ``premium * s + intensity * (E[exp(-s Y)] - 1) = discount``."""
+"""The two real roots of Lundberg's equation.
+
+With the premium c, the volatility sigma, the intensity λ and a claim Y, the surplus has the Laplace exponent
+
+    κ(s) = c s + sigma² s² / 2 + λ (E[exp(-s Y)] - 1).
+
+It is convex with κ(0) = 0, so κ(s) = δ has one root Φ(δ) >= 0 and at most one other, -R <= 0. The scale
+function grows like exp(Φ x), and the discounted probability of ruin falls like exp(-R x). R is the adjustment
+coefficient. Brent's method finds both from κ(s) / s, which lacks the trivial root and does not cancel near 0.
+
+References
+----------
+H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998), 48-78.
+A. E. Kyprianou, Introductory Lectures on Fluctuations of Lévy Processes with Applications, Springer, 2006.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,54 +24,64 @@ from ruinsym.models import Dynamics
 from ruinsym.numerics.roots import root_between
 from ruinsym.problem import Problem
 
+_HEAVY_LOSS = 1e4
+"""Where the expected loss is so many premiums, a sum that starts from the drift cancels four digits."""
+_JUST_ABOVE_ZERO = 1e-30
+"""As a share of the bracket for Φ, where it starts if the mean claim is infinite, and with it κ'(0)."""
+_DISTANT_POLE = 1e6
+"""In units of one over a typical claim. Halfway to such a pole, E[exp(s Y)] would overflow."""
+_AT_THE_POLE = 1e-15
+"""The relative distance from the pole that rounding leaves."""
 
-def laplace_exponent_over_s(dynamics: Dynamics, rate: float) -> float:
-    """Return the left side over s, in a form without cancellation at small s."""
-    law, (premium, intensity, drift) = (
-        dynamics.claims.numerics,
-        (dynamics.premium, dynamics.intensity, dynamics.drift),
-    )
-    if drift > -1e4 * premium or rate <= 0:
-        return drift + intensity * law.discount_loss(rate) + dynamics.variance / 2 * rate
-    nodes, weights = law.tail_rule(rate)
-    return premium - intensity * float(weights @ np.exp(-rate * nodes))
+
+def laplace_exponent_over_s(dynamics: Dynamics, s: float) -> float:
+    """Return κ(s) / s, which is drift + λ ∫ (1 - exp(-s y)) P(Y > y) dy + sigma² s / 2."""
+    law = dynamics.claims.numerics
+    if dynamics.drift > -_HEAVY_LOSS * dynamics.premium or s <= 0:
+        return dynamics.drift + dynamics.intensity * law.discount_loss(s) + dynamics.variance / 2 * s
+    # A positive s is asked for only without a Brownian part.
+    sizes, weights = law.tail_rule(s)
+    return dynamics.premium - dynamics.intensity * float(weights @ np.exp(-s * sizes))
 
 
 def _excess(dynamics: Dynamics, discount: float, size: float, sign: int) -> float:
-    """Return a function of the size of a root that is negative below it and positive above."""
+    """Return a number with the sign of κ(sign * size) - δ: negative between the roots, positive outside."""
     secant = sign * laplace_exponent_over_s(dynamics, sign * size)
     return size * secant - discount if discount else secant
 
 
 def largest_root(dynamics: Dynamics, discount: float) -> float:
-    """Return the largest root, at which the scale function grows."""
-    premium, intensity, drift = dynamics.premium, dynamics.intensity, dynamics.drift
-    if discount == 0 and drift >= 0:
+    """Return Φ(δ), for a model without a Brownian part."""
+    if discount == 0 and dynamics.drift >= 0:
         return 0.0
-    low, high = discount / premium, (intensity + discount) / premium
-    if drift > 0:
-        high = min(high, discount / drift)
-    if drift == -math.inf:
-        low = max(low, 1e-30 * high)
+    # For s > 0, κ(s) lies below c s, and above both c s - λ and drift * s.
+    low = discount / dynamics.premium
+    high = (dynamics.intensity + discount) / dynamics.premium
+    if dynamics.drift > 0:
+        high = min(high, discount / dynamics.drift)
+    if dynamics.drift == -math.inf:
+        low = max(low, _JUST_ABOVE_ZERO * high)
     return root_between(lambda size: _excess(dynamics, discount, size, 1), low, high)
 
 
 def adjustment_coefficient(dynamics: Dynamics, discount: float) -> float | None:
-    """Return minus the other root, at which the discounted probability of ruin decays, if there is one."""
+    """Return R at a discount, or None if the tail of the claims is too heavy for that root."""
     if discount == 0 and dynamics.drift <= 0:
         return 0.0
     return root_below_pole(dynamics.claims.numerics, lambda size: _excess(dynamics, discount, size, -1))
 
 
 def root_below_pole(law: LawNumerics, excess: Callable[[float], float]) -> float | None:
-    """Return where a function turns positive, if it does while the moment generating function is finite."""
-    low = 0.0
-    while law.tail_rate - low > 1e-15 * low:
-        high = (
-            (low + law.tail_rate) / 2
-            if law.tail_rate < 1e6 / law.unit
-            else min(2 * low or 0.5 / law.unit, (low + law.tail_rate) / 2)
-        )
+    """Return where a function turns positive, if it does while the moment generating function is finite.
+
+    The bracket halves its distance to the pole, and towards a distant pole it doubles at most.
+    """
+    low, pole = 0.0, law.tail_rate
+    while pole - low > _AT_THE_POLE * low:
+        high = (low + pole) / 2
+        if pole >= _DISTANT_POLE / law.unit:
+            doubled = 2 * low if low else 0.5 / law.unit
+            high = min(doubled, high)
         if excess(high) > 0:
             return root_between(excess, low, high)
         low = high
@@ -68,14 +92,16 @@ def coefficient_of(
     problem: Problem, root: Callable[[Dynamics, float], float | None] = adjustment_coefficient
 ) -> float:
     """Return the adjustment coefficient of a model with claims, or say why it has none."""
-    dynamics, law = problem.dynamics, problem.dynamics.claims
+    dynamics = problem.dynamics
+    law = dynamics.claims
     if dynamics.drift <= 0:
         loading = float(problem.model.loading)  # type: ignore[attr-defined]
         raise ValueError(f"model has no adjustment coefficient: its loading must be above 0, got {loading:g}")
     if law.numerics.tail_rate == 0:
         raise ValueError(f"model has no adjustment coefficient: the tail of {law} is heavy")
-    if (found := root(dynamics, 0.0)) is not None:
-        return found
+    coefficient = root(dynamics, 0.0)
+    if coefficient is not None:
+        return coefficient
     if law.is_rational:
         # The pole of a rational transform ensures a root, if only within rounding of that pole.
         return law.numerics.tail_rate

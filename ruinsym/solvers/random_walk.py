@@ -1,4 +1,25 @@
-"""Penalties and dividends of a random walk."""
+"""Penalties and dividends of a random walk, which gains a whole amount G in each period.
+
+With the discount factor v, the value f of a payoff solves
+
+    f(x) = v E[f(x + G)]    at each capital x >= 0 at which no dividend is paid.
+
+Below 0, f is the penalty, or 0 for dividends. Where a strategy pays down to b, f(x) = f(b), plus x - b for
+dividends. Such a strategy leaves finitely many states, so this is a banded linear system.
+
+Without a strategy, the discounted laws H₋ of the first fall below the start and H₊ of the first return to it
+or above (the ladder heights) are the least solution of the Wiener-Hopf equation
+
+    H₋ + H₊ = v P(G = ·) + H₋ * H₊,
+
+and f(x) is the sum of H₋(-k) f(x - k) over the depths k. No term of this recursion is negative.
+
+References
+----------
+B. de Finetti, Su un'impostazione alternativa della teoria collettiva del rischio, Transactions of the XVth
+International Congress of Actuaries 2 (1957), 434-443.
+S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+"""
 
 import math
 from functools import lru_cache
@@ -10,17 +31,36 @@ from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.numerics.markov_chains import total_rewards
 from ruinsym.numerics.roots import root_between
-from ruinsym.payoffs import RUIN, Penalty, charge
+from ruinsym.payoffs import DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
 from ruinsym.strategies import BandStrategy
 
-MAX_LEVEL = 200_000
-_MOST_WORK = 4e9
+_HIGHEST_LEVEL, _MOST_WORK = 200_000, 4e9
+"""These keep the elimination to seconds. It loops over the states, at a cost of loss times gain for each."""
+_MOST_NEWTON_STEPS = 100
+"""Ample even at drift 0, where the root is double and a step only halves the error."""
+_CLOSE, _CONVERGED = 1e-6, 1e-12
+"""Newton steps: an absolute size from which the method converges fast, and the relative one that ends it."""
+_HIGHEST_CAPITAL = 2.0**62
+"""A larger capital counts as this one, which bounds the number of squarings."""
+_LONG_GAP = 20
+"""In largest losses, a distance between two capitals from which squaring is cheaper than stepping."""
+
+
+def solve(problem: Problem, capital: Array) -> Array:
+    if problem.strategy is not None:
+        return controlled_walk(problem.dynamics, capital, problem.strategy, problem.discount, problem.payoff)
+    if problem.payoff == RUIN:
+        # Nothing tells a capital from the whole number below it, until a dividend or a deficit is paid.
+        capital = np.floor(capital)
+    return _free_walk(problem.dynamics, capital, problem.discount, problem.payoff)
 
 
 def whole(name: str, values: Array) -> Array:
-    if (broken := values != np.floor(values)).any():
-        raise ValueError(f"{name} must be whole numbers for a RandomWalk, got {values[broken][0]:g}")
+    """Check that the values of an argument are whole numbers, and return them."""
+    fractional = values[values != np.floor(values)]
+    if len(fractional):
+        raise ValueError(f"{name} must be whole numbers for a RandomWalk, got {fractional[0]:g}")
     return values
 
 
@@ -31,120 +71,129 @@ def ceilings(strategy: BandStrategy, surplus: Array) -> Array:
 
 
 def controlled_walk(
-    dynamics: Dynamics,
-    capital: Array,
-    strategy: BandStrategy,
-    discount: float,
-    penalty: Penalty | None = None,
+    dynamics: Dynamics, capital: Array, strategy: BandStrategy, discount: float, payoff: Payoff = DIVIDENDS
 ) -> Array:
-    """Return the value of the dividends, or with a penalty its value instead, at capital of at least 0."""
+    """Return the value of a payoff under a strategy, at capital of at least 0."""
     gains, chances = dynamics.gain_table
-    top, down, up = int(strategy.limits[1][-1]), -gains[0], gains[-1]
-    if top > MAX_LEVEL or top * min(down, top) * min(up, top) > _MOST_WORK:
-        most = min(MAX_LEVEL, int(_MOST_WORK / (down * up)))
-        raise ValueError(f"the levels of strategy must be at most {most:,} for this walk, got {top:,}")
-    levels = np.arange(top + 1.0)
-    states = levels[ceilings(strategy, levels) == levels]
-    down, up, rows = min(down, len(states)), min(up, len(states)), np.arange(len(states))
-    moves, rewards = np.zeros((len(states), down + up + 1)), np.zeros(len(states))
+    states = _continuation_region(strategy, largest_loss=-gains[0], largest_gain=gains[-1])
+    # The chain of the surplus after the dividend, as `total_rewards` takes it. Discount and ruin end it.
+    down, up = min(-gains[0], len(states)), min(gains[-1], len(states))
+    moves = np.zeros((len(states), down + up + 1))
     exits = np.full(len(states), -math.expm1(-discount))
+    rewards = np.zeros(len(states))
     for gain, chance in zip(gains[chances > 0], math.exp(-discount) * chances[chances > 0], strict=True):
         reached = states + gain
-        alive = reached >= 0
-        kept = ceilings(strategy, reached[alive])
-        moves[rows[alive], down + states.searchsorted(kept) - rows[alive]] += chance
-        exits[~alive] += chance
-        if penalty is None:
-            rewards[alive] += chance * (reached[alive] - kept)
-        elif not alive.all():
-            rewards[~alive] += chance * charge(penalty, -reached[~alive])
+        solvent, ruined = np.flatnonzero(reached >= 0), np.flatnonzero(reached < 0)
+        kept = ceilings(strategy, reached[solvent])
+        moves[solvent, down + states.searchsorted(kept) - solvent] += chance
+        exits[ruined] += chance
+        if payoff.is_dividends:
+            rewards[solvent] += chance * (reached[solvent] - kept)
+        elif len(ruined):
+            rewards[ruined] += chance * payoff.at_ruin(-reached[ruined])
     kept = ceilings(strategy, whole("x", capital))
     values = total_rewards(moves, down, exits, rewards)[states.searchsorted(kept)]
-    return values + capital - kept if penalty is None else values
+    return values + capital - kept if payoff.is_dividends else values
 
 
-@lru_cache(maxsize=32)
-def _record_lows(dynamics: Dynamics, discount: float) -> Array:
-    """Return the discounted chances that the first fall below the start has depth 1, 2 and so on.
-
-    With those of the first return to the start or above, they solve the Wiener-Hopf equations: either
-    comes in one step, or by first doing the other and then overshooting. Newton's method rises to them.
-    """
-    gains, chances = dynamics.gain_table
-    down, size = -gains[0], len(gains)
-    direct = math.exp(-discount) * np.append(chances[down - 1 :: -1], chances[down:])
-    both, is_close = np.zeros(size), False
-    for _ in range(100):
-        lows, highs = both[:down], both[down:]
-        by_highs, by_lows = (
-            hankel(lows, np.zeros(size - down)),
-            hankel(np.append(highs[1:], 0), np.zeros(down)),
-        )
-        by_highs[-1, 1:] = 0
-        jacobian = np.block(
-            [
-                [toeplitz(highs[0] * np.eye(down)[0], np.pad(highs, (0, down))[:down]), by_highs],
-                [by_lows, toeplitz(np.zeros(size - down), np.pad(lows, (1, size))[: size - down])],
-            ]
-        )
-        matrix, residual = np.eye(size) - jacobian, direct + jacobian @ both / 2 - both
-        if is_close and not discount and dynamics.drift:
-            # The certain one of the two has mass 1. Saying so removes a near singularity at small drift.
-            certain = (np.arange(size) >= down) == (dynamics.drift > 0)
-            row = down if dynamics.drift > 0 else 0
-            matrix[row], residual[row] = certain, 1 - both[certain].sum()
-        elif is_close and not discount:
-            matrix[0], residual[0] = np.arange(size) < down, 1 - lows.sum()
-        change = np.linalg.solve(matrix, residual)
-        both += change
-        if is_close and (np.abs(change) <= 1e-12 * both + 1e-300).all():
-            break
-        is_close |= np.abs(change).max() < 1e-6
-    return both[:down].clip(0)
+def _continuation_region(strategy: BandStrategy, largest_loss: int, largest_gain: int) -> Array:
+    """Return the capitals at which nothing is paid, unless they are too many."""
+    _, upper_limits = strategy.limits
+    top = int(upper_limits[-1])
+    if top > _HIGHEST_LEVEL or top * min(largest_loss, top) * min(largest_gain, top) > _MOST_WORK:
+        most = min(_HIGHEST_LEVEL, int(_MOST_WORK / (largest_loss * largest_gain)))
+        raise ValueError(f"the levels of strategy must be at most {most:,} for this walk, got {top:,}")
+    levels = np.arange(top + 1.0)
+    return levels[ceilings(strategy, levels) == levels]
 
 
-def free_walk(dynamics: Dynamics, capital: Array, discount: float, penalty: Penalty) -> Array:
-    """Return the expected discounted penalty without dividends, at capital of at least 0."""
+def _free_walk(dynamics: Dynamics, capital: Array, discount: float, payoff: Payoff) -> Array:
+    """Run the recursion from one capital to the next, and cross a long gap by powers of its matrix."""
     if not dynamics.walk_can_fall:
         return np.zeros_like(capital)
-    lows = _record_lows(dynamics, discount)
-    levels, position = np.unique(whole("x", np.minimum(capital, 2.0**62)), return_inverse=True)
-    recent, values, at = charge(penalty, np.arange(1.0, len(lows) + 1)), np.empty(len(levels)), -1
-    powers = [np.vstack([lows, np.eye(len(lows) - 1, len(lows))])]
-    is_conserved = not discount and dynamics.drift <= 0
+    ladder_heights = _descending_ladder_heights(dynamics, discount)
+    largest_loss = len(ladder_heights)
+    companion_powers = [np.vstack([ladder_heights, np.eye(largest_loss - 1, largest_loss)])]
+    is_stochastic = discount == 0 and dynamics.drift <= 0
+
+    levels, position = np.unique(whole("x", np.minimum(capital, _HIGHEST_CAPITAL)), return_inverse=True)
+    values = np.empty(len(levels))
+    # The window holds f(reached), f(reached - 1) and so on.
+    reached = -1
+    window = payoff.at_ruin(np.arange(1.0, largest_loss + 1))
     for index, level in enumerate(map(int, levels)):
-        gap, at = level - at, level
-        if gap < 20 * len(lows):
+        gap = level - reached
+        if gap < _LONG_GAP * largest_loss:
             for _ in range(gap):
-                recent = np.append(lows @ recent, recent[:-1])
+                window = np.append(ladder_heights @ window, window[:-1])
         else:
-            while len(powers) < gap.bit_length():
-                square = powers[-1] @ powers[-1]
-                powers.append(square / square.sum(axis=1, keepdims=True) if is_conserved else square)
-            for bit, power in enumerate(powers):
-                recent = power @ recent if gap >> bit & 1 else recent
-        values[index] = recent[0]
+            while len(companion_powers) < gap.bit_length():
+                companion_powers.append(_squared(companion_powers[-1], is_stochastic))
+            for bit, power in enumerate(companion_powers):
+                if gap >> bit & 1:
+                    window = power @ window
+        reached = level
+        values[index] = window[0]
     return values[position]
 
 
+def _squared(matrix: Array, is_stochastic: bool) -> Array:
+    """Rows that should sum to 1 are made to, since each squaring would double their error."""
+    square = matrix @ matrix
+    return square / square.sum(axis=1, keepdims=True) if is_stochastic else square
+
+
+@lru_cache(maxsize=32)
+def _descending_ladder_heights(dynamics: Dynamics, discount: float) -> Array:
+    """Return H₋ at the depths 1, 2 and so on. Newton's method rises from 0 to the least solution."""
+    gains, chances = dynamics.gain_table
+    depths = -gains[0]
+    # The unknowns are H₋ at -1, -2, ..., and then H₊ at 0, 1, ...
+    heights = np.zeros(len(gains))
+    is_descending = np.arange(len(gains)) < depths
+    in_one_step = math.exp(-discount) * np.append(chances[depths - 1 :: -1], chances[depths:])
+    is_close = False
+    for _ in range(_MOST_NEWTON_STEPS):
+        jacobian = _jacobian_of_convolution(heights[:depths], heights[depths:])
+        # The convolution is quadratic in the unknowns, so it is half its Jacobian times them.
+        residual = in_one_step + jacobian @ heights / 2 - heights
+        matrix = np.eye(len(gains)) - jacobian
+        if is_close and discount == 0:
+            # The ladder height that is certain has mass 1. Saying so in place of its first equation
+            # removes a near singularity at a small drift.
+            is_certain = ~is_descending if dynamics.drift > 0 else is_descending
+            first = is_certain.argmax()
+            matrix[first] = is_certain
+            residual[first] = 1 - heights[is_certain].sum()
+        change = np.linalg.solve(matrix, residual)
+        heights += change
+        # The absolute term lets a height pass that is 0 or underflows.
+        if is_close and (np.abs(change) <= _CONVERGED * heights + 1e-300).all():
+            break
+        is_close = is_close or np.abs(change).max() < _CLOSE
+    return heights[:depths].clip(0)
+
+
+def _jacobian_of_convolution(descending: Array, ascending: Array) -> Array:
+    """Differentiate H₋ * H₊ with respect to both laws. Rows and columns are in the order of the unknowns."""
+    down, up = len(descending), len(ascending)
+    falls_by_descending = np.triu(toeplitz(np.pad(ascending, (0, down))[:down]))
+    falls_by_ascending = hankel(descending, np.zeros(up))
+    rises_by_descending = hankel(np.append(ascending[1:], 0), np.zeros(down))
+    rises_by_ascending = np.triu(toeplitz(np.pad(descending, (1, up))[:up]))
+    return np.block([[falls_by_descending, falls_by_ascending], [rises_by_descending, rises_by_ascending]])
+
+
 def walk_adjustment_coefficient(dynamics: Dynamics) -> float:
-    """Return the R > 0 with E[exp(-R gain)] = 1."""
+    """Return the R > 0 with E[exp(-R G)] = 1."""
     gains, chances = dynamics.gain_table
 
     def secant(rate: float) -> float:
         return float(chances @ np.expm1(-rate * gains)) / rate if rate else -dynamics.drift
 
-    return root_between(secant, 0, (1 - math.log(chances[0])) / -gains[0])
-
-
-def solve(problem: Problem, capital: Array) -> Array:
-    penalty = problem.payoff.penalty
-    if problem.strategy is not None or penalty is None:
-        return controlled_walk(problem.dynamics, capital, problem.strategy, problem.discount, penalty)
-    if problem.payoff == RUIN:
-        # Nothing tells a capital from the whole number below it, until a dividend or a deficit is paid.
-        capital = np.floor(capital)
-    return free_walk(problem.dynamics, capital, problem.discount, penalty)
+    # At this rate the largest loss alone adds e to the expectation.
+    too_high = (1 - math.log(chances[0])) / -gains[0]
+    return root_between(secant, 0, too_high)
 
 
 def coefficient_of(problem: Problem) -> float:

@@ -1,4 +1,26 @@
-"""Closed forms for a Brownian motion with drift, arranged so that nothing cancels or overflows."""
+"""Closed forms for a Brownian motion with drift, arranged so that nothing cancels or overflows.
+
+With the drift mu, the volatility sigma and the discount δ, a value solves
+
+    sigma² / 2 f'' + mu f' = δ f
+
+where no dividend is paid. Its solutions are exp(Φ x) and exp(-R x). The one with w(0) = 0 and w'(0) = 1 is
+
+    w(x) = (exp(Φ x) - exp(-R x)) / (Φ + R),
+
+and the scale function is W = 2 w / sigma². Dividends have f(0) = 0, and f' = 1 at a barrier. The present
+value of 1 paid at ruin has f(0) = 1, and f' = 0 at a barrier.
+
+Above a threshold at which dividends flow at the rate u, the drift is mu - u, with the exponents Φ_u and R_u.
+A bounded value is C exp(-R_u x) there, plus u / δ for dividends. So at the threshold f' + R_u f is u R_u / δ
+for dividends, and 0 for ruin.
+
+References
+----------
+Section 4.1 of the diffusion thesis, where Φ, R and R_u are θ1, θ2 and θ3.
+S. E. Shreve, J. P. Lehoczky and D. P. Gaver, Optimal consumption for general diffusions with absorbing and
+reflecting barriers, SIAM Journal on Control and Optimization 22 (1984), 55-75.
+"""
 
 import math
 
@@ -7,115 +29,27 @@ from scipy.special import exprel
 
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
+from ruinsym.payoffs import DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
 from ruinsym.solvers.scale.interface import untilted
 from ruinsym.strategies import BandStrategy, Threshold
 
-
-def rates(drift: float, variance: float, discount: float) -> tuple[float, float]:
-    """Return the rates at which the two exponential solutions grow and decay."""
-    larger = abs(drift) + math.hypot(drift, math.sqrt(2 * discount * variance))
-    smaller = 2 * discount / larger if discount else 0.0
-    return (smaller, larger / variance) if drift > 0 else (larger / variance, smaller)
-
-
-class Exponentials:
-    """The solutions of ``variance / 2 f'' + drift f' = discount f``, and the values built from them."""
-
-    def __init__(self, dynamics: Dynamics, discount: float) -> None:
-        self.drift, self.variance = dynamics.drift, dynamics.variance
-        self.discount = discount
-        self.growth, self.decay = rates(self.drift, self.variance, discount)
-        self.gap = self.growth + self.decay
-
-    def damped(self, x: Array, order: int) -> Array:
-        """Return exp(-growth x) times a derivative of the solution with value 0 and slope 1 at 0."""
-        span = np.minimum(x, 1e3 / self.gap) if self.gap else x
-        rows = span * exprel(-self.gap * span)
-        for power in range(order):
-            rows = self.growth * rows + (-self.decay) ** power * np.exp(-self.gap * x)
-        return rows
-
-    def _blend(self, x: Array, level: float, weight: float, order: int) -> Array:
-        """Return that solution, scaled so that slope plus weight times value is 1 at the level."""
-        top = np.array(level)
-        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            rows = self.damped(x, order) * np.exp(self.growth * (x - level))
-            return np.where(rows == 0, 0, rows / (self.damped(top, 1) + weight * self.damped(top, 0)))
-
-    def ruin_below(self, x: Array, level: float, weight: float = 0, order: int = 0) -> Array:
-        """Return the solution with value 1 at 0, and slope plus weight times value 0 at the level."""
-
-        def shape(distance: Array, order: int) -> Array:
-            rest = np.exp(-self.gap * distance)
-            rise = self.damped(distance, 0)
-            if not order:
-                return rest + (self.growth + weight) * rise
-            return -(weight * rest + self.decay * (self.growth + weight) * rise)
-
-        if not self.growth + weight:
-            return np.full(x.shape, 1.0 - order)
-        return np.exp(-self.decay * x) * shape(level - x, order) / shape(np.array(level), 0)
-
-    def under_bands(self, strategy: BandStrategy, x: Array, is_ruin: bool, order: int = 0) -> Array:
-        """Seen from its lower limit a band is a barrier, where falling out is worth the value below."""
-        rows, position, below = np.empty_like(x), strategy.band_of(x), float(is_ruin)
-        (lowers, uppers), slope = strategy.limits, float(not is_ruin)
-        for index, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):
-            here, width = position == index, upper - lower
-
-            def inside(y: Array, order: int, below: float = below, width: float = width) -> Array:
-                paid = self._blend(y, width, 0, order) if slope else 0
-                return paid + (below * self.ruin_below(y, width, 0, order) if below else 0 * y)
-
-            excess = x[here] - upper
-            values = inside(np.minimum(x[here] - lower, width), order)
-            rows[here] = (
-                np.where(excess >= 0, slope, values) if order else values + (slope and excess.clip(0))
-            )
-            if index + 1 < len(lowers):
-                below = float(inside(np.array(width), 0)) + slope * (lowers[index + 1] - upper)
-        return rows
-
-    def under_threshold(self, strategy: Threshold, x: Array, is_ruin: bool, order: int = 0) -> Array:
-        level, rate = strategy.level_and_rate
-        growth, decay = rates(self.drift - rate, self.variance, self.discount)
-        near, excess = np.minimum(x, level), np.maximum(x - level, 0)
-        if is_ruin:
-            return self.ruin_below(near, level, decay) * np.exp(-decay * excess)
-        if not rate or not growth:
-            return np.where((x > 0) & (rate > 0), np.inf, 0)
-        # This is rate * decay / discount, which stays finite without discount.
-        strength = 2 * rate / (self.variance * growth)
-        if not order:
-            span = np.minimum(excess, 1e3 / decay) if decay else excess
-            paying = strength * span * exprel(-decay * span)
-            return strength * self._blend(near, level, decay, 0) * np.exp(-decay * span) + paying
-        return strength * self._blend(near, level, decay, 1) * np.exp(-decay * excess)
-
-    def value(
-        self, strategy: BandStrategy | Threshold | None, x: Array, is_ruin: bool, order: int = 0
-    ) -> Array:
-        """Return the dividends, or the present value of 1 paid at ruin."""
-        if strategy is None:
-            return np.exp(-self.decay * x)
-        if isinstance(strategy, Threshold):
-            return self.under_threshold(strategy, x, is_ruin, order)
-        return self.under_bands(strategy, x, is_ruin, order)
+_E_FOLDS_TO_UNDERFLOW = 1e3
+"""From here on exp(-x) is 0 in floats, so a longer distance changes nothing and only risks inf * 0."""
 
 
 def solve(problem: Problem, capital: Array) -> Array:
-    forms = Exponentials(problem.dynamics, problem.discount)
+    forms = ClosedForms(problem.dynamics, problem.discount)
     if problem.payoff.is_dividends:
-        return forms.value(problem.strategy, capital, is_ruin=False)
-    transform = np.where(capital > 0, forms.value(problem.strategy, capital, is_ruin=True).clip(0, 1), 1)
+        return forms.value(DIVIDENDS, problem.strategy, capital)
+    transform = np.where(capital > 0, forms.value(RUIN, problem.strategy, capital).clip(0, 1), 1)
     # A continuous path is ruined at 0 exactly, so there is no deficit.
     return problem.payoff.at_ruin(np.zeros(1)) * transform
 
 
 def scale_function(problem: Problem, capital: Array, order: int) -> Array:
-    forms = Exponentials(problem.dynamics, problem.discount)
-    return untilted(2 / forms.variance * forms.damped(capital, order), forms.growth, capital)
+    forms = ClosedForms(problem.dynamics, problem.discount)
+    return untilted(2 / problem.dynamics.variance * forms.tilted(capital, order), forms.phi, capital)
 
 
 def coefficient_of(problem: Problem) -> float:
@@ -123,3 +57,113 @@ def coefficient_of(problem: Problem) -> float:
     if drift <= 0:
         raise ValueError(f"model has no adjustment coefficient: its drift must be above 0, got {drift:g}")
     return 2 * drift / variance
+
+
+def exponents(drift: float, variance: float, discount: float) -> tuple[float, float]:
+    """Return Φ and R. The smaller would cancel, so it comes from their product 2 δ / sigma²."""
+    numerator = abs(drift) + math.hypot(drift, math.sqrt(2 * discount * variance))
+    larger = numerator / variance
+    smaller = 2 * discount / numerator if discount else 0.0
+    return (smaller, larger) if drift > 0 else (larger, smaller)
+
+
+def _before_underflow(distance: Array, rate: float) -> Array:
+    return np.minimum(distance, _E_FOLDS_TO_UNDERFLOW / rate) if rate else distance
+
+
+class ClosedForms:
+    """The values of one diffusion at one discount. A payoff here is DIVIDENDS or RUIN."""
+
+    def __init__(self, dynamics: Dynamics, discount: float) -> None:
+        self._dynamics, self._discount = dynamics, discount
+        self.phi, self.adjustment = exponents(dynamics.drift, dynamics.variance, discount)
+        self._root_gap = self.phi + self.adjustment
+
+    def tilted(self, x: Array, order: int) -> Array:
+        """Return exp(-Φ x) times a derivative of w, by w' = Φ w + exp(-R x)."""
+        distance = _before_underflow(x, self._root_gap)
+        values = distance * exprel(-self._root_gap * distance)
+        for power in range(order):
+            values = self.phi * values + (-self.adjustment) ** power * np.exp(-self._root_gap * x)
+        return values
+
+    def value(
+        self, payoff: Payoff, strategy: BandStrategy | Threshold | None, x: Array, order: int = 0
+    ) -> Array:
+        """Return the value of a payoff, or with the order 1 the slope of the dividends."""
+        if strategy is None:
+            return np.exp(-self.adjustment * x)
+        if isinstance(strategy, Threshold):
+            return self._under_threshold(payoff, strategy, x, order)
+        return self._under_bands(payoff, strategy, x, order)
+
+    def _under_bands(self, payoff: Payoff, strategy: BandStrategy, x: Array, order: int) -> Array:
+        """Seen from its lower limit a band is a barrier, where falling out is worth the value below."""
+        lowers, uppers = strategy.limits
+        band_of_x = strategy.band_of(x)
+        slope_above = 1.0 if payoff.is_dividends else 0.0
+        at_lower = 0.0 if payoff.is_dividends else 1.0
+        values = np.empty_like(x)
+        for band, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):
+            here = band_of_x == band
+            width, excess = upper - lower, x[here] - upper
+            inside = self._inside_band(payoff, np.minimum(x[here] - lower, width), width, at_lower, order)
+            if order:
+                values[here] = np.where(excess >= 0, slope_above, inside)
+            elif payoff.is_dividends:
+                values[here] = inside + excess.clip(0)
+            else:
+                values[here] = inside
+            if band + 1 < len(lowers):
+                at_upper = float(self._inside_band(payoff, np.array(width), width, at_lower, 0))
+                at_lower = at_upper + slope_above * (lowers[band + 1] - upper)
+        return values
+
+    def _inside_band(self, payoff: Payoff, x: Array, width: float, at_lower: float, order: int) -> Array:
+        values = self._dividends_below(x, width, 0, order) if payoff.is_dividends else np.zeros_like(x)
+        if at_lower:
+            values = values + at_lower * self._ruin_below(x, width, 0, order)
+        return values
+
+    def _under_threshold(self, payoff: Payoff, strategy: Threshold, x: Array, order: int) -> Array:
+        level, rate = strategy.level_and_rate
+        drift, variance = self._dynamics.drift, self._dynamics.variance
+        phi_above, adjustment_above = exponents(drift - rate, variance, self._discount)
+        below, excess = np.minimum(x, level), np.maximum(x - level, 0)
+        if not payoff.is_dividends:
+            return self._ruin_below(below, level, adjustment_above, 0) * np.exp(-adjustment_above * excess)
+        if rate == 0:
+            return np.zeros_like(x)
+        if phi_above == 0:
+            # Nothing is discounted, and the surplus does not drift down even while it pays.
+            return np.where(x > 0, np.inf, 0)
+        # This is u R_u / δ, in a form that stays finite without discount.
+        at_threshold = 2 * rate / (variance * phi_above)
+        up_to_level = at_threshold * self._dividends_below(below, level, adjustment_above, order)
+        if order:
+            return up_to_level * np.exp(-adjustment_above * excess)
+        excess = _before_underflow(excess, adjustment_above)
+        until_level = at_threshold * excess * exprel(-adjustment_above * excess)
+        return up_to_level * np.exp(-adjustment_above * excess) + until_level
+
+    def _dividends_below(self, x: Array, level: float, weight: float, order: int) -> Array:
+        """Return the solution with f(0) = 0, and f' + weight f = 1 at the level."""
+        top = np.array(level)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            values = self.tilted(x, order) * np.exp(self.phi * (x - level))
+            # Without discount the divisor may underflow. The value is then inf, but still 0 at 0.
+            return np.where(values == 0, 0, values / (self.tilted(top, 1) + weight * self.tilted(top, 0)))
+
+    def _ruin_below(self, x: Array, level: float, weight: float, order: int) -> Array:
+        """Return the solution with f(0) = 1, and f' + weight f = 0 at the level; or its slope."""
+        if self.phi + weight == 0:
+            return np.zeros(x.shape) if order else np.ones(x.shape)
+
+        def unscaled(depth: Array, order: int) -> Array:
+            """Return a multiple of exp(R x) f or exp(R x) f' at a depth below the level. Nothing cancels."""
+            falling, rising = np.exp(-self._root_gap * depth), self.tilted(depth, 0)
+            if order:
+                return -(weight * falling + self.adjustment * (self.phi + weight) * rising)
+            return falling + (self.phi + weight) * rising
+
+        return np.exp(-self.adjustment * x) * unscaled(level - x, order) / unscaled(np.array(level), 0)
