@@ -18,16 +18,15 @@ EIGHTHS_LAST = partial(classic.simpson_three_eighths, three_eighths_last=True)
 @pytest.mark.parametrize(
     ("method", "model", "order"),
     [
-        *((classic.trapezoid, model, 2) for model in (INTEREST, SMOOTH)),
-        *(
-            (classic.two_block_simpson, model, 4)
-            for model in (INTEREST, SMOOTH, SHARES.replace(volatility=0))
-        ),
-        *(
-            (method, model, 4)
-            for method in (classic.simpson_three_eighths, EIGHTHS_LAST)
-            for model in (INTEREST, SMOOTH)
-        ),
+        (classic.trapezoid, INTEREST, 2),
+        (classic.trapezoid, SMOOTH, 2),
+        (classic.two_block_simpson, INTEREST, 4),
+        (classic.two_block_simpson, SMOOTH, 4),
+        (classic.two_block_simpson, SHARES.replace(volatility=0), 4),
+        (classic.simpson_three_eighths, INTEREST, 4),
+        (classic.simpson_three_eighths, SMOOTH, 4),
+        (EIGHTHS_LAST, INTEREST, 4),
+        (EIGHTHS_LAST, SMOOTH, 4),
     ],
 )
 def test_the_measured_order(method, model, order):
@@ -47,7 +46,8 @@ def test_the_fft_sums_the_same_terms_as_the_thesis(model, count):
 
 
 def test_the_odd_entry_of_table_6_9_is_within_the_rounding_noise_of_the_literal_method():
-    model, answers = SHARES.replace(return_volatility=0), []
+    model = SHARES.replace(return_volatility=0)
+    answers = []
     for premium in 1.1 * (1 + np.array([1e-15, -1e-15, 2e-15])):
         g = literal_volterra.two_block_simpson(model.replace(premium=premium), 0.05, 20_000)
         answers.append(1 - g[[1000, 10_000]] / g[-4000:].mean())
@@ -58,14 +58,12 @@ def test_the_odd_entry_of_table_6_9_is_within_the_rounding_noise_of_the_literal_
 
 def test_the_fitted_taylor_start_of_table_6_14_costs_accuracy():
     model = SMOOTH.replace(volatility=0)
-    truth = rs.ruin_probability(model, 0)
-    right, fitted = (
-        classic.two_block_simpson(model, step=0.5, end=5000, curvature=curvature).ruin_probability(
-            0, average=1000
-        )
-        for curvature in (None, (0.9 - 3.3) / 1.21)
-    )
-    assert abs(right - truth) < abs(fitted - truth)
+
+    def error(curvature):
+        solution = classic.two_block_simpson(model, step=0.5, end=5000, curvature=curvature)
+        return abs(solution.ruin_probability(0, average=1000) - rs.ruin_probability(model, 0))
+
+    assert error(None) < error((0.9 - 3.3) / 1.21)
 
 
 def test_the_instability_of_the_thesis_placement_is_reported():
