@@ -14,12 +14,34 @@ RECORD = "application/vnd.ruinsym.verdicts+json"
 
 
 class Mismatch(AssertionError):
-    """A printed number is neither reproduced nor explained."""
+    """A printed number is neither reproduced nor explained.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> try:
+    ...     rs.reproduce.compare("bands", "figure-5.2", lambda case: -1)
+    ... except rs.reproduce.Mismatch:
+    ...     print("not reproduced")
+    not reproduced
+    """
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The verdicts on one item of a text. Showing it in a notebook enters them on the scoreboard."""
+    """The verdicts on one item of a text. Showing it in a notebook enters them on the scoreboard.
+
+    `compare` returns it, and has an example.
+
+    Attributes
+    ----------
+    text, title : str
+        The name of the text, and the heading of the item.
+    entries : tuple
+        Each printed number, with its case, its computed value and its verdict.
+    cause : str or None
+        Why the text's own method differs from the true values.
+    """
 
     text: str
     title: str
@@ -88,21 +110,39 @@ def compare(
 
     Parameters
     ----------
-    text, item
+    text, item : str
         For example "barriers" and "table-1".
-    compute
+    compute : callable
         Gives the true value of a `Case`. It never sees the printed one.
-    quantities
+    quantities : collection of str, optional
         Compares only these quantities of the item.
-    own_method, cause
+    own_method, cause : callable and str, optional
         The text's own method, and why it differs. What it alone reproduces is an artefact.
-    errata
+    errata : mapping from str to Erratum, optional
         The wrong numbers, by the label of their case, such as "theta=2;alpha=0.002". Where a case has
         several quantities, add one to the label: "rho=0.47;b0".
-    rounding
+    rounding : callable, optional
         The rounding noise of the text's own method, for numbers that are printed down into it.
-    stderr
+    stderr : callable, optional
         The standard error of a number that the text simulated. It then has to agree to four of them.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    Berdel's Figure 5.2 prints the limits of the optimal bands for the loadings rho. This checks one of them:
+
+    >>> import ruinsym as rs
+    >>> def second_upper_limit(case):
+    ...     model = rs.CramerLundberg(claims=rs.Erlang(2, 1), intensity=10, loading=case.rho)
+    ...     return rs.optimal_strategy(model, discount=0.1).levels[2]
+    >>> comparison = rs.reproduce.compare("bands", "figure-5.2", second_upper_limit, quantities=["b1"])
+    >>> comparison
+    Figure 5.2: 1 reproduced
+    >>> [round(value, 3) for value in comparison.values().values()]
+    [10.216]
     """
     if (own_method is None) != (cause is None):
         raise ValueError(f"give own_method and cause together, got {own_method=} and {cause=}")

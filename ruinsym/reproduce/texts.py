@@ -31,7 +31,21 @@ def notebooks_of(text: str) -> list[Path]:
 class Case:
     """Where a number stands in a text, without the number.
 
-    Its settings read as attributes or as items: ``case.theta``, ``case["lambda"]``.
+    Attributes
+    ----------
+    item : str
+        The table or example.
+    label : str
+        The settings, separated by semicolons. They read as attributes or as items, and as floats if they can.
+    quantity : str
+        What the number stands for.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> case = rs.reproduce.Case("table-1", "theta=2;lambda=0.5", "dividends")
+    >>> case.theta, case["lambda"]
+    (2.0, 0.5)
     """
 
     item: str

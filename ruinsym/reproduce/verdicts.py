@@ -15,7 +15,22 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Erratum:
-    """A wrong number: the right one as a string, which is checked to its last digit, and the cause."""
+    """The declaration that a printed number is wrong. `compare` accepts it only if the print does disagree.
+
+    Parameters
+    ----------
+    right : str
+        The right number, which is checked to its last digit.
+    cause : str
+        How the wrong one came about.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> errata = {"theta=2": rs.reproduce.Erratum("10.27", "two digits are swapped")}
+    >>> errata["theta=2"].right
+    '10.27'
+    """
 
     right: str
     cause: str
