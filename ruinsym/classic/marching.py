@@ -103,17 +103,12 @@ class _System:
         openings = list(dict.fromkeys([rule.even.opening, rule.odd.opening]))
         self._weights = step * np.array([_continued(opening, size) for opening in openings])
         self._opening_of_row = np.resize([openings.index(rule.odd.opening), 0], _BLOCK)
-        self._corrections = [
-            (
-                rows,
-                rows + offset + _REACH_BACK,
-                step * weight,
-                step * lag,
-                equation.lagged(step * np.array([lag])),
-            )
-            for quadrature, rows in ((rule.even, _ROWS[1::2]), (rule.odd, _ROWS[::2]))
-            for lag, offset, weight in quadrature.corrections
-        ]
+        self._corrections = []
+        for quadrature, rows in (rule.even, _ROWS[1::2]), (rule.odd, _ROWS[::2]):
+            for lag, offset, weight in quadrature.corrections:
+                columns = rows + offset + _REACH_BACK
+                (lagged,) = equation.lagged(np.array([step * lag]))
+                self._corrections.append((rows, columns, step * weight, step * lag, lagged))
 
         self._padded_g = np.zeros(_REACH_BACK + size)
         self.g = self._padded_g[_REACH_BACK:]
@@ -142,8 +137,8 @@ class _System:
     def _matrix(self, block: slice) -> Array:
         """Return the block's rows, with columns for the few values before it and for its own."""
         x, by_y = self._grid[block], self._by_y[block]
-        kernel = self._lagged_in_block + by_y[:, None] + self._by_x * x
         matrix = np.zeros((_BLOCK, _REACH_BACK + _BLOCK))
+        kernel = self._lagged_in_block + by_y[:, None] + self._by_x * x
         matrix[:, _REACH_BACK:] = kernel * self._weights_in_block
         matrix[_ROWS, _ROWS + _REACH_BACK] += self._lead[block]
         for rows, columns, weight, lag, lagged in self._corrections:
