@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ruinsym.building import diffusion_approximation
 from ruinsym.claims import Constant, Erlang, Exponential
 from ruinsym.models import CramerLundberg
-from ruinsym.payoffs import DIVIDENDS
+from ruinsym.payoffs import DEFICIT, DIVIDENDS
 from ruinsym.problem import DEFAULTS, Problem
 from ruinsym.strategies import Barrier, LinearBarrier
 
@@ -73,6 +73,7 @@ CHANGES = (
     Change("a discount above 0", "discount", lambda discount: discount or 1),
     Change("discount=0", "discount", lambda _: 0),
     Change("neither cover_deficit nor a penalty", "payoff", lambda _: DIVIDENDS),
+    Change("a polynomial penalty", "payoff", lambda _: DEFICIT),
     Change("a Barrier", "strategy", lambda strategy: strategy and Barrier(1)),
     Change("a rising LinearBarrier", "strategy", lambda strategy: strategy and LinearBarrier(1, 0.1)),
     Change("no strategy", "strategy", lambda _: None),

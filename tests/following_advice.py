@@ -35,6 +35,7 @@ EDITS = {
     "a discount above 0": setting(discount=0.4),
     "discount=0": setting(discount=0),
     "neither cover_deficit nor a penalty": setting(cover_deficit=False, penalty=None),
+    "a polynomial penalty": setting(penalty=lambda deficit: deficit**2),
     "a Barrier": setting(strategy=rs.Barrier(3)),
     "a rising LinearBarrier": setting(strategy=rs.LinearBarrier(3, 0.2)),
     "no strategy": setting(strategy=None),

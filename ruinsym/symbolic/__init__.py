@@ -2,32 +2,38 @@
 
 Every function returns a `Derivation`. Parameters may be sympy symbols; floats are read as the fractions
 that they stand for, so that every result is exact.
+
+The generator is written once, in `infinitesimal_generator`. `reduction` turns its equation into an ODE, and
+`questions` holds the table that says which module solves that for which problem.
 """
 
-from ruinsym.symbolic.claims import density, laplace_transform
-from ruinsym.symbolic.constant import method_of_steps, region_boundaries
+from ruinsym.symbolic.claims import density, density_equation, laplace_transform
+from ruinsym.symbolic.confluent import kummer_equation
+from ruinsym.symbolic.constant_claims import method_of_steps, region_boundaries
 from ruinsym.symbolic.derivation import Derivation, Step
-from ruinsym.symbolic.diffusion import hjb_equation, optimal_threshold, optimal_value, threshold_limit
+from ruinsym.symbolic.discounted_gain import discounted_gain_moment
 from ruinsym.symbolic.equations import (
     characteristic_polynomial,
     differential_equation,
+    generator,
     integro_differential_equation,
 )
-from ruinsym.symbolic.invested import discounted_gain_moment, generator
-from ruinsym.symbolic.moving import cancelling_rates, gerber_series, moving_barrier_equation
+from ruinsym.symbolic.hjb import hjb_equation, optimal_threshold, optimal_value, threshold_limit
+from ruinsym.symbolic.linear_barrier import gerber_series
 from ruinsym.symbolic.optimum import barrier_equation, optimal_barrier, positive_barrier_condition
-from ruinsym.symbolic.solutions import (
+from ruinsym.symbolic.quadrature import block_weights, quadrature_weights
+from ruinsym.symbolic.questions import (
     expected_deficit,
     expected_dividends,
     gerber_shiu,
-    kummer_equation,
     ruin_probability,
     ruin_time_transform,
     scale_function,
 )
+from ruinsym.symbolic.rising_barrier import cancelling_rates, moving_barrier_equation
 from ruinsym.symbolic.special import CylinderD, CylinderTail, KummerU
-from ruinsym.symbolic.systems import density_equation, paying_system, waiting_system
-from ruinsym.symbolic.volterra import block_weights, quadrature_weights, taylor_start, volterra_equation
+from ruinsym.symbolic.systems import paying_system, waiting_system
+from ruinsym.symbolic.volterra import taylor_start, volterra_equation
 
 __all__ = [
     "CylinderD",

@@ -1,15 +1,25 @@
-"""Claim laws in exact form: transform, density, and the operator that annihilates the density."""
+"""Claim laws with a rational Laplace transform, in exact form.
+
+The density is p(y) = alpha exp(T y) t, with the initial vector alpha, the matrix T and the exit rates
+t = -T 1. If q is the denominator of its transform, then q(d/dy) p = 0: the operator *annihilates* p.
+That is what turns the generator's integro-differential equation into an ordinary one.
+
+References
+----------
+S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+"""
 
 from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
 
-from ruinsym.checks import Parameter, exact, parameter
+from ruinsym.checks import Parameter, exact
 from ruinsym.claims.law import Law
 from ruinsym.claims.scipy_law import as_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
-from ruinsym.symbolic.modes import Modes, laplace_numerator, letter, neat
+from ruinsym.symbolic.modes import Modes, laplace_numerator
+from ruinsym.symbolic.symbols import check_symbol, expression, factor_if_cheap, letter
 
 D = sp.Symbol("D", commutative=True)
 
@@ -23,37 +33,43 @@ class Density(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         order, size = self.args
         mark = "'" * order if order < 4 else f"^{{({order})}}"
-        return rf"p{mark}{{\left({printer._print(size)}\right)}}"
+        return rf"p{mark}{{\left({printer._print(size)}\right)}}"  # noqa: SLF001 - sympy's way to print parts
+
+
+def unknown_density(size: sp.Expr) -> sp.Expr:
+    return Density(0, size)
 
 
 class ExactLaw:
-    """A law with density ``initial * exp(generator * y) * exits``, in exact arithmetic."""
+    """A law with a rational transform, in exact arithmetic."""
 
     def __init__(self, law: Law) -> None:
-        initial, generator = map(sp.Matrix, law.matrices(exact))
-        self._generator, self._rows = generator, [initial.T]
-        self._exits = -generator * sp.ones(generator.rows, 1)
-        self.symbols = initial.free_symbols | generator.free_symbols
+        initial, matrix = map(sp.Matrix, law.matrices(exact))
+        self._matrix = matrix
+        self._exit_rates = -matrix * sp.ones(matrix.rows, 1)
+        self._initial_times_powers = [initial.T]
+        self.symbols = initial.free_symbols | matrix.free_symbols
         self.variable = sp.Dummy("xi")
 
     def derivative_at_zero(self, order: int) -> sp.Expr:
-        """Return a derivative of the density at 0; a negative order integrates from infinity."""
+        """Return alpha T**order t, a derivative of p at 0. A negative order integrates from infinity."""
+        rows = self._initial_times_powers
         if order < 0:
-            column = self._exits
+            column = self._exit_rates
             for _ in range(-order):
-                column = self._generator.LUsolve(column).applyfunc(sp.factor)
-            return sp.factor(self._rows[0].dot(column))
-        while len(self._rows) <= order:
-            self._rows.append((self._rows[-1] * self._generator).applyfunc(sp.expand))
-        return sp.expand(self._rows[order].dot(self._exits))
+                column = self._matrix.LUsolve(column).applyfunc(sp.factor)
+            return sp.factor(rows[0].dot(column))
+        while len(rows) <= order:
+            rows.append((rows[-1] * self._matrix).applyfunc(sp.expand))
+        return sp.expand(rows[order].dot(self._exit_rates))
 
     @cached_property
     def transform(self) -> tuple[sp.Poly, sp.Poly]:
         """The numerator and the monic denominator of E[exp(-variable * Y)], in lowest terms."""
         # Block by block, because a greatest common divisor in many symbols takes minutes.
         factors = []
-        for block in self._generator.strongly_connected_components():
-            polynomial = sp.Poly(self._generator[block, block].charpoly().all_coeffs(), self.variable)
+        for block in self._matrix.strongly_connected_components():
+            polynomial = sp.Poly(self._matrix[block, block].charpoly().all_coeffs(), self.variable)
             for factor, power in polynomial.factor_list()[1]:
                 factors += [sp.Poly(factor.monic().as_expr(), self.variable)] * power
         denominator = sp.prod(factors)
@@ -78,14 +94,17 @@ class ExactLaw:
         return self._inverse(0)
 
     def _inverse(self, integrals: int) -> sp.Lambda:
-        size, modes = sp.Dummy("y"), Modes(self.annihilator * self.variable**integrals, self.symbols)
-        return sp.Lambda(size, modes.invert(self.transform[0].as_expr(), size).xreplace(modes.letters))
+        """Invert the transform, which each integration divides by its variable."""
+        size = sp.Dummy("y")
+        numerator, denominator = self.transform
+        modes = Modes(denominator * self.variable**integrals, self.symbols)
+        return sp.Lambda(size, modes.invert(numerator.as_expr(), size).xreplace(modes.letters))
 
     def annihilator_step(self) -> Step:
         operator = sp.factor(self.annihilator.as_expr(D))
         caption = "With D = d/dx, the denominator of the claims' Laplace transform annihilates their density:"
         size = letter("x", self.symbols)
-        return step(caption, sp.Mul(operator, sp.UnevaluatedExpr(Density(0, size)), evaluate=False))
+        return step(caption, sp.Mul(operator, sp.UnevaluatedExpr(unknown_density(size)), evaluate=False))
 
 
 @lru_cache(maxsize=32)
@@ -93,22 +112,105 @@ def exact_law(claims: Law) -> ExactLaw:
     return ExactLaw(claims)
 
 
-def expression(name: str, value: Parameter, **limits: float) -> sp.Expr:
-    return exact(parameter(name, value, **limits))
+def _checked_law(claims: Any) -> ExactLaw:
+    law = as_law("claims", claims)
+    if not law.is_rational:
+        # No table can refuse this, since there is no model.
+        raise NotImplementedError(
+            f"this derivation needs claims with a rational transform, got {law}; use phase-type laws"
+        )
+    return exact_law(law)
 
 
 def laplace_transform(claims: Any, xi: Parameter) -> Derivation:
-    """Derive E[exp(-xi * Y)]. At ``xi = -t`` it is the moment generating function."""
-    law, xi = exact_law(as_law("claims", claims)), expression("xi", xi)
-    numerator, denominator = (neat(part.as_expr()).xreplace({law.variable: xi}) for part in law.transform)
+    """Derive E[exp(-xi * Y)] for a claim Y.
+
+    Parameters
+    ----------
+    claims : law
+        One with a rational transform.
+    xi : expression
+        At ``xi = -t`` the transform is the moment generating function.
+
+    Returns
+    -------
+    Derivation
+        Of a rational function in lowest terms.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import beta, xi
+    >>> rs.symbolic.laplace_transform(rs.Erlang(2, beta), xi).result
+    beta**2/(beta + xi)**2
+    """
+    law = _checked_law(claims)
+    xi = expression("xi", xi)
+    numerator, denominator = (
+        factor_if_cheap(part.as_expr()).xreplace({law.variable: xi}) for part in law.transform
+    )
     result = numerator / denominator
     caption = "Transforming that equation, with the density's derivatives at 0, gives:"
     return Derivation(result, (law.annihilator_step(), step(caption, sp.Function("phat")(xi), result)))
 
 
 def density(claims: Any, size: Parameter) -> Derivation:
-    """Derive the density of a claim, for sizes above 0."""
-    law, size = exact_law(as_law("claims", claims)), expression("size", size, at_least=0)
+    """Derive the density of a claim.
+
+    Parameters
+    ----------
+    claims : law
+        One with a rational transform.
+    size : expression
+        The size of the claim, at least 0.
+
+    Returns
+    -------
+    Derivation
+        Of a sum of powers times exponentials.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import beta, y
+    >>> rs.symbolic.density(rs.Erlang(2, beta), y).result
+    beta**2*y*exp(-beta*y)
+    """
+    law = _checked_law(claims)
+    size = expression("size", size, at_least=0)
     steps = laplace_transform(claims, letter("xi", law.symbols | size.free_symbols)).steps
     result = law.density(size)
-    return Derivation(result, (*steps, step("Its residues sum to the density:", Density(0, size), result)))
+    last = step("Its residues sum to the density:", unknown_density(size), result)
+    return Derivation(result, (*steps, last))
+
+
+def density_equation(claims: Any, function: sp.Expr, size: sp.Symbol) -> Derivation:
+    """Derive the linear ODE of least order that the density of the claims satisfies.
+
+    Parameters
+    ----------
+    claims : law
+        One with a rational transform.
+    function : expression
+        An unknown function of the size, or a candidate whose residual is wanted.
+    size : Symbol
+        The size of the claim.
+
+    Returns
+    -------
+    Derivation
+        Of the side that is 0 for the density.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> import sympy as sp
+    >>> y = sp.Symbol("y")
+    >>> rs.symbolic.density_equation(rs.Exponential(3), sp.Function("p")(y), y).result
+    3*p(y) + Derivative(p(y), y)
+    """
+    law = _checked_law(claims)
+    size = check_symbol("size", size)
+    terms = law.annihilator.terms()
+    result = sp.Add(*(factor_if_cheap(factor) * sp.diff(function, size, order) for (order,), factor in terms))
+    return Derivation(result, (law.annihilator_step(), step("Multiplied out:", result)))

@@ -6,9 +6,26 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from ruinsym.checks import Parameter, exact
+
 
 class Step(NamedTuple):
-    """One equation of a derivation, and the sentence that introduces it."""
+    """One equation of a derivation, and the sentence that introduces it.
+
+    Attributes
+    ----------
+    caption : str
+        The sentence.
+    equation : sympy object
+        An equality or inequality, or a tuple of equalities.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> last = rs.symbolic.quadrature_weights(2).steps[-1]
+    >>> last.caption, last.equation.rhs
+    ('Integrate:', f_0/2 + f_1/2)
+    """
 
     caption: str
     equation: sp.Basic
@@ -36,6 +53,16 @@ class Derivation:
         The same formula with the abbreviations of the steps, such as r and s for the roots of a quadratic.
     letters
         What those abbreviations stand for, in the order of the steps.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> derivation = rs.symbolic.ruin_time_transform(rs.Diffusion(drift=1, volatility=1), x, discount=4)
+    >>> derivation.compact, derivation.letters
+    (exp(-theta_2*x), {theta_1: 2, theta_2: 4})
+    >>> derivation.result
+    exp(-4*x)
     """
 
     compact: sp.Basic
@@ -59,3 +86,8 @@ class Derivation:
     def _repr_latex_(self) -> str:
         lines = (rf"&\text{{{caption}}} \\ &\quad {sp.latex(equation)}" for caption, equation in self.steps)
         return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
+
+def at_once(caption: str, name: str, capital: sp.Expr, value: Parameter) -> Derivation:
+    """Return a derivation of one step, for a value that needs no equation."""
+    return Derivation(exact(value), (step(caption, sp.Function(name)(capital), exact(value)),))

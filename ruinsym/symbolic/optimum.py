@@ -1,100 +1,210 @@
-"""Conditions for the best barrier."""
+"""Conditions for the best barrier.
+
+Under a barrier b the owners hold C(b) h(x) + p(x), with the homogeneous solution h and, if they cover the
+deficit, a particular one p. The slope 1 at b fixes C(b). It is stationary exactly where the value has no
+curvature at b, which is the smooth fit. For exponential claims that equation has a solution in closed form.
+
+References
+----------
+H. U. Gerber, An Introduction to Mathematical Risk Theory, Huebner Foundation, 1979.
+"""
 
 import sympy as sp
 
+from ruinsym.advice import OtherQuestion
 from ruinsym.checks import Parameter
-from ruinsym.models import CramerLundberg, Diffusion
-from ruinsym.symbolic.claims import expression
+from ruinsym.control import optimisers
+from ruinsym.models import Model
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, Payoff
+from ruinsym.problem import Problem
 from ruinsym.symbolic.derivation import Derivation, Step, step
-from ruinsym.symbolic.diffusion import smooth_fit
-from ruinsym.symbolic.equations import Equation, capital_symbol
-from ruinsym.symbolic.kinds import check_model
-from ruinsym.symbolic.modes import letter, tidy
-from ruinsym.symbolic.solutions import equation_for, two_solutions
+from ruinsym.symbolic.hjb import smooth_fit
+from ruinsym.symbolic.reduction import Equation
+from ruinsym.symbolic.scope import has_exponential_claims, has_rational_claims, numeric_twin, symbolic_problem
+from ruinsym.symbolic.symbols import (
+    capital_symbol,
+    collect_exponentials,
+    expression,
+    letter,
+    symbols_of,
+    without_integrals,
+)
+from ruinsym.table import Row, Table
 
 
-def _dividend_equation(model: CramerLundberg, discount: Parameter) -> Equation:
-    return Equation(
-        check_model(model), expression("discount", discount, above=0), capital_symbol(model, discount), "V"
-    )
-
-
-def barrier_equation(
-    model: CramerLundberg, level: Parameter, *, discount: Parameter, cover_deficit: bool = False
-) -> Derivation:
-    """Derive an expression in the level that vanishes where the value of a barrier is stationary.
-
-    It is negative where raising the barrier pays. The optimum, b* or with `cover_deficit` b°, is 0 or one
-    of its zeros; `ruinsym.optimal_barrier` compares them.
-    """
-    level, discount = expression("level", level, at_least=0), expression("discount", discount, above=0)
+def _stationary_barrier(problem: Problem, level: sp.Expr) -> Derivation:
+    model, discount = problem.model, problem.discount
     x = capital_symbol(model, discount, level)
-    # A deficit that the owners cover is a negative payment, so their value follows from one equation.
-    name, penalty = ("W", lambda deficit: -deficit) if cover_deficit else ("V", None)
-    equation = equation_for(check_model(model), x, discount, name, penalty, level)
-    free, forced, common = two_solutions(equation)
-    slope, curvature, forced_slope, forced_curvature = (
-        part.diff(x, order).subs(x, level) for part in (free, forced) for order in (1, 2)
-    )
-    result = tidy(curvature + (forced_curvature * slope - forced_slope * curvature) / common)
-    at_barrier = (sp.Subs(equation.unknown(x).diff(x, order), x, level) for order in (1, 2))
+    if problem.payoff.is_dividends:
+        equation = Equation.to_solve_at(model, discount, x, "V", None, level)
+    else:
+        # A deficit that the owners cover is a negative payment, so their value follows from one equation.
+        equation = Equation.to_solve_at(model, discount, x, "W", lambda deficit: -deficit, level)
+    unknown = equation.unknown(x)
+    homogeneous, particular, scale = equation.two_solutions()
+    slope, curvature = (homogeneous.diff(x, order).subs(x, level) for order in (1, 2))
+    particular_slope, particular_curvature = (particular.diff(x, order).subs(x, level) for order in (1, 2))
+    of_deficit = (particular_curvature * slope - particular_slope * curvature) / scale
+    result = collect_exponentials(curvature + of_deficit)
     steps = (
         *equation.solution_steps(),
-        step("Its residues sum to:", equation.unknown(x), (equation.start * free + forced) / common),
-        step("Every barrier fixes the constant by:", next(at_barrier), 1),
-        step("The constant is stationary in the barrier when the fit is smooth:", next(at_barrier)),
+        step("Its residues sum to:", unknown, (equation.free_constant * homogeneous + particular) / scale),
+        step("Every barrier fixes the constant by:", sp.Subs(unknown.diff(x), x, level), 1),
+        step(
+            "The constant is stationary in the barrier when the fit is smooth:",
+            sp.Subs(unknown.diff(x, 2), x, level),
+        ),
         step("Eliminating the constant leaves:", result),
     )
     return Derivation(result, steps, equation.letters)
 
 
-def positive_barrier_condition(model: CramerLundberg, *, discount: Parameter) -> Derivation:
-    """Derive the inequality under which a small barrier beats paying everything at once.
-
-    It implies b* > 0. For exponential claims it is also necessary.
-    """
-    equation = _dividend_equation(model, discount)
-    x, unknown, premium = equation.x, equation.unknown, equation.premium
-    side = equation.generator_step().equation.lhs.diff(x).replace(sp.Integral, lambda *_: sp.S.Zero)
-    known = {unknown(x).diff(x, order): value for order, value in enumerate(equation.initial_values[:2])}
-    curvature = sp.factor(-side.xreplace(known | {unknown(x).diff(x, 2): 0}) / premium)
-    gain, loss = (
-        sp.expand(curvature * premium**2 / equation.start),
-        (equation.intensity + equation.discount) ** 2,
-    )
-    condition = sp.Lt(loss, sp.factor(loss - gain))
+def _concave_at_zero(problem: Problem) -> Derivation:
+    model, discount = problem.model, problem.discount
+    equation = Equation(model, discount, capital_symbol(model, discount), "V")
+    x, unknown, premium = equation.x, equation.unknown(equation.x), equation.premium
+    first = equation.generator_step()
+    # At 0 the integral is empty, and the derivative of the equation gives V'' from V and V'.
+    derivative = without_integrals(first.equation.lhs.diff(x))
+    value, slope = equation.initial_values[:2]
+    at_zero = {unknown: value, unknown.diff(x): slope, unknown.diff(x, 2): 0}
+    curvature = sp.factor(-derivative.xreplace(at_zero) / premium)
+    # Scaled like this, the curvature is a square less a term of the claims.
+    scaled = sp.expand(curvature * premium**2 / value)
+    square = equation.generator.leaving_rate(equation.discount) ** 2
+    condition = sp.Lt(square, sp.factor(square - scaled))
     steps = (
-        equation.generator_step(),
-        step("With its derivative, at 0 it gives:", sp.Subs(unknown(x).diff(x, 2), x, 0), curvature),
+        first,
+        step("With its derivative, at 0 it gives:", sp.Subs(unknown.diff(x, 2), x, 0), curvature),
         Step("Raising a barrier from 0 pays when this is negative:", condition),
     )
     return Derivation(condition, steps)
 
 
-def optimal_barrier(model: CramerLundberg | Diffusion, *, discount: Parameter) -> Derivation:
-    """Derive b* for a diffusion, or for exponential claims; no other is explicit. It is cut off at 0."""
-    if isinstance(model, Diffusion):
-        return smooth_fit(model, 0, discount, None)[0]
-    equation = _dividend_equation(model, discount)
-    if equation.characteristic.degree() != 2:
-        raise NotImplementedError(
-            f"b* is explicit for exponential claims only, got {model.claims}; "
-            "use symbolic.barrier_equation for its equation or ruinsym.optimal_barrier for its value"
-        )
-    level = letter("b", equation.taken, real=True)
-    stationary = barrier_equation(model, level, discount=discount)
+def _best_for_exponential_claims(problem: Problem) -> Derivation:
+    level = letter("b", symbols_of(problem.model, problem.discount), real=True)
+    stationary = _stationary_barrier(problem, level)
     terms = [term.as_independent(level) for term in sp.Add.make_args(stationary.compact)]
-    (first, first_mode), (second, second_mode) = sorted(
-        terms, key=lambda term: term[0].could_extract_minus_sign()
-    )
-    gap = (first_mode.exp - second_mode.exp).diff(level)
-    interior = sp.log(-second / first) / gap
-    positive = positive_barrier_condition(model, discount=discount)
-    result = sp.Piecewise((interior, positive.result), (0, True))
+    terms.sort(key=lambda term: term[0].could_extract_minus_sign())
+    (first, first_mode), (second, second_mode) = terms
+    interior = sp.log(-second / first) / (first_mode.exp - second_mode.exp).diff(level)
+    is_interior = _concave_at_zero(problem).result
+    result = sp.Piecewise((interior, is_interior), (0, True))
     steps = (
         *stationary.steps,
         step("Two exponentials balance at one point:", level, interior),
-        positive.steps[-1]._replace(caption="That point is positive exactly when:"),
+        Step("That point is positive exactly when:", is_interior),
         step("Otherwise it is best to pay everything at once:", sp.Symbol("b^*"), result),
     )
     return Derivation(result, steps, stationary.letters)
+
+
+def _best_for_diffusion(problem: Problem) -> Derivation:
+    of_level, _ = smooth_fit(problem.model, 0, problem.discount, None)
+    return of_level
+
+
+BEST_BARRIERS: Table[Derivation] = Table(
+    "no derivation gives the best barrier for",
+    Row(_best_for_diffusion, "diffusion", needs="discount"),
+    Row(_best_for_exponential_claims, "classical", needs="discount", when=has_exponential_claims),
+)
+BARRIER_EQUATIONS: Table[Derivation] = Table(
+    "no derivation gives the equation of the best barrier for",
+    Row(_stationary_barrier, "classical", needs="discount", when=has_rational_claims),
+)
+POSITIVE_BARRIERS: Table[Derivation] = Table(
+    "no derivation gives a condition for a positive barrier for",
+    Row(_concave_at_zero, "classical", needs="discount", when=has_rational_claims),
+)
+
+_BARRIER_EQUATION = OtherQuestion("symbolic.barrier_equation", BARRIER_EQUATIONS.is_sure_of)
+_NUMERIC = numeric_twin("optimal_barrier", optimisers.BEST_BARRIERS)
+
+
+def _discounted_problem(model: Model, discount: Parameter, payoff: Payoff = DIVIDENDS) -> Problem:
+    return symbolic_problem(model, payoff, discount=expression("discount", discount, above=0))
+
+
+def barrier_equation(
+    model: Model, level: Parameter, *, discount: Parameter, cover_deficit: bool = False
+) -> Derivation:
+    """Derive an expression in the level that vanishes where the value of a barrier is stationary.
+
+    Parameters
+    ----------
+    model : CramerLundberg
+        One whose claims have a rational transform.
+    level : expression
+        The barrier, at least 0.
+    discount : expression
+        The force of interest, above 0.
+    cover_deficit : bool, default False
+        Whether the owners pay the deficit at ruin: b° in place of b*.
+
+    Returns
+    -------
+    Derivation
+        The result is negative where raising the barrier pays. The optimum is 0 or one of its zeros;
+        `ruinsym.optimal_barrier` compares them.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import b
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=5 / 3)
+    >>> rs.symbolic.barrier_equation(model, b, discount=1 / 6).result
+    36*exp(b/5)/875 - 3*exp(-b/2)/28
+    """
+    level = expression("level", level, at_least=0)
+    problem = _discounted_problem(model, discount, DEFICIT if cover_deficit else DIVIDENDS)
+    return BARRIER_EQUATIONS.answer(problem, level, instead=[_NUMERIC])
+
+
+def positive_barrier_condition(model: Model, *, discount: Parameter) -> Derivation:
+    """Derive the inequality under which a small barrier beats paying everything at once.
+
+    Parameters
+    ----------
+    model, discount
+        As for `barrier_equation`.
+
+    Returns
+    -------
+    Derivation
+        The inequality implies b* > 0. For exponential claims it is also necessary.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import beta, c, delta
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(beta), intensity=1, premium=c)
+    >>> rs.symbolic.positive_barrier_condition(model, discount=delta).result
+    (delta + 1)**2 < beta*c
+    """
+    return POSITIVE_BARRIERS.answer(_discounted_problem(model, discount), instead=[_NUMERIC])
+
+
+def optimal_barrier(model: Model, *, discount: Parameter) -> Derivation:
+    """Derive the barrier b* that maximises the expected dividends.
+
+    Parameters
+    ----------
+    model : model
+        A `Diffusion`, or a `CramerLundberg` with exponential claims. For other claims b* is not explicit.
+    discount : expression
+        The force of interest, above 0.
+
+    Returns
+    -------
+    Derivation
+        Of b*, cut off at 0.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=5 / 3)
+    >>> rs.symbolic.optimal_barrier(model, discount=1 / 6).result
+    10*log(125/48)/7
+    """
+    return BEST_BARRIERS.answer(_discounted_problem(model, discount), instead=[_BARRIER_EQUATION, _NUMERIC])

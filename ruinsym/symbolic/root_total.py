@@ -1,5 +1,8 @@
 """Sums over the roots of a polynomial that has no useful solution in radicals."""
 
+# Sympy asks its subclasses to use methods that begin with an underscore.
+# ruff: noqa: SLF001
+
 from functools import lru_cache
 from typing import Any
 
@@ -8,15 +11,28 @@ import sympy as sp
 
 ALL, GROWING, DECAYING = sp.Integer(0), sp.Integer(1), sp.Integer(-1)
 
+_BITS_PER_DIGIT = 3
+"""Rounded down from log2(10), so that the digits asked for cover the bits."""
+_PRECISION_STEP = 128
+"""The working precision is a multiple of so many bits, so that similar requests share roots."""
+_MOST_PRECISIONS = 4
+"""A sum that still moves after so many precisions, each twice the last, is rounding, and counts as 0."""
+_MOST_ITERATIONS = 5000
+"""For mpmath's search for roots, which converges slowly where they lie close together."""
+
 
 @lru_cache(maxsize=64)
 def _numeric_roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[Any]:
     with mpmath.workprec(bits):
         # Scaled to roots of size 1, because the stopping rule of polyroots is absolute.
-        values = [mpmath.mpmathify(coefficient.evalf(bits // 3)) for coefficient in coefficients]
+        values = [
+            mpmath.mpmathify(coefficient.evalf(bits // _BITS_PER_DIGIT)) for coefficient in coefficients
+        ]
         unit = abs(values[-1] / values[0]) ** (mpmath.mpf(1) / (len(values) - 1)) or 1
         scaled = [value / unit**power for power, value in enumerate(values)]
-        return [root * unit for root in mpmath.polyroots(scaled, maxsteps=5000, extraprec=2 * bits)]
+        return [
+            root * unit for root in mpmath.polyroots(scaled, maxsteps=_MOST_ITERATIONS, extraprec=2 * bits)
+        ]
 
 
 class RootTotal(sp.Expr):
@@ -34,7 +50,10 @@ class RootTotal(sp.Expr):
         if term.expr == 0:
             return sp.S.Zero
         total = super().__new__(cls, polynomial, term, sp.Integer(which))
-        if polynomial.free_symbols or not (expanded := total._polynomial).domain.get_field().is_QQ:
+        if polynomial.free_symbols:
+            return total
+        expanded = total._polynomial
+        if not expanded.domain.get_field().is_QQ:
             return total
         is_explicit = expanded.degree() == 1 or (expanded.degree() == 2 and expanded.discriminant() > 0)
         return total.doit() if is_explicit else total
@@ -48,7 +67,8 @@ class RootTotal(sp.Expr):
         return not self.free_symbols
 
     def _takes(self, real_part: Any) -> bool:
-        return self.args[2] == ALL or bool(real_part > 0) == (self.args[2] == GROWING)
+        which = self.args[2]
+        return which in (ALL, GROWING if real_part > 0 else DECAYING)
 
     def doit(self, **hints: Any) -> sp.Expr:
         polynomial = self._polynomial
@@ -66,6 +86,7 @@ class RootTotal(sp.Expr):
         (root,) = term.variables
         slope = term.expr.diff(symbol)
         if symbol in polynomial.free_symbols:
+            # The root moves too, as the implicit function theorem says.
             slope -= term.expr.diff(root) * polynomial(root).diff(symbol) / polynomial(root).diff(root)
         return RootTotal(polynomial, sp.Lambda(root, slope), which)
 
@@ -73,15 +94,19 @@ class RootTotal(sp.Expr):
         polynomial, term, _ = self.args
         if polynomial.free_symbols:
             return None
-        bits = 128 * (prec // 128 + 2)  # in coarse steps, so that the roots are found once
+        bits = _PRECISION_STEP * (prec // _PRECISION_STEP + 2)
         if term.free_symbols:
             roots = (sp.Expr._from_mpmath(root, bits) for root in self._roots(bits))
-            return sp.nfloat(sp.Add(*(self._real_form(root, bits) for root in roots)), prec // 3)
+            return sp.nfloat(
+                sp.Add(*(self._real_form(root, bits) for root in roots)), prec // _BITS_PER_DIGIT
+            )
         # The terms can cancel, so the working precision is raised until the sum no longer moves.
-        function, total = sp.lambdify(term.variables, term.expr, "mpmath"), mpmath.inf
-        for _ in range(4):
+        function = sp.lambdify(term.variables, term.expr, "mpmath")
+        total = mpmath.inf
+        for _ in range(_MOST_PRECISIONS):
             with mpmath.workprec(bits):
-                previous, total = total, mpmath.fsum(map(function, self._roots(bits))).real
+                previous = total
+                total = mpmath.fsum(map(function, self._roots(bits))).real
                 if abs(total - previous) <= mpmath.ldexp(abs(total), -prec):
                     return sp.Expr._from_mpmath(total, prec)
             bits *= 2
@@ -94,7 +119,7 @@ class RootTotal(sp.Expr):
     def _real_form(self, root: sp.Expr, bits: int) -> sp.Expr:
         term = self.args[1]
         real = {symbol: sp.Dummy(real=True) for symbol in term.free_symbols}
-        value = term(root).xreplace(real).evalf(bits // 3).as_real_imag()[0]
+        value = term(root).xreplace(real).evalf(bits // _BITS_PER_DIGIT).as_real_imag()[0]
         return value.xreplace({dummy: symbol for symbol, dummy in real.items()})
 
     def _latex(self, printer: Any) -> str:

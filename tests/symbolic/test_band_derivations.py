@@ -86,9 +86,9 @@ def test_the_boundaries_are_those_of_the_dissertation():
 
 def test_what_has_no_formula_says_what_to_use():
     model = rs.CramerLundberg(claims=stats.gamma(2.5), intensity=1, loading=0.3)
-    with pytest.raises(NotImplementedError, match="use the numeric function"):
+    with pytest.raises(NotImplementedError, match="use ruinsym.ruin_probability"):
         symbolic.ruin_probability(model, x)
-    with pytest.raises(NotImplementedError, match="use the numeric function"):
+    with pytest.raises(NotImplementedError, match="use ruinsym.expected_dividends"):
         symbolic.expected_dividends(model.replace(claims=LAWS[0]), x, rs.Bands([0, 1, 2]), discount=1)
     with pytest.raises(TypeError, match="Constant"):
         symbolic.method_of_steps(model, x, discount=1)

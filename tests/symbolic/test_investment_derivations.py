@@ -186,10 +186,10 @@ def test_jumps_in_the_return_enter_the_moments():
 
 def test_the_corrected_equation_5_55_holds_for_a_known_law():
     """Z is p / r minus a gamma variable, and H(-x), the chance that it falls below -x, is harmonic."""
-    shortfall = sp.uppergamma(3, mu * (x + p / r))
+    falls_below = sp.uppergamma(3, mu * (x + p / r))
     model, numbers = INTEREST.replace(intensity=3 * r), NUMBERS | {x: 1}
-    drift = symbolic.generator(model, shortfall, x).steps[0].equation.rhs.subs(numbers)
-    top, after = float((x + p / r).subs(numbers)), sp.lambdify(x, shortfall.subs(NUMBERS))
+    drift = symbolic.generator(model, falls_below, x).steps[0].equation.rhs.subs(numbers)
+    top, after = float((x + p / r).subs(numbers)), sp.lambdify(x, falls_below.subs(NUMBERS))
     expected = mp.quad(lambda y: after(1 - float(y)) * 1.5 * mp.exp(-1.5 * y), [0, top]) + 2 * mp.exp(
         -1.5 * top
     )
@@ -199,7 +199,7 @@ def test_the_corrected_equation_5_55_holds_for_a_known_law():
 @pytest.mark.parametrize(
     ("question", "error", "words"),
     [
-        (lambda: symbolic.ruin_probability(SHARES, x), NotImplementedError, "constant interest"),
+        (lambda: symbolic.ruin_probability(SHARES, x), NotImplementedError, "no volatility"),
         (
             lambda: symbolic.ruin_time_transform(PERTURBED, x, discount=1),
             NotImplementedError,
@@ -210,8 +210,8 @@ def test_the_corrected_equation_5_55_holds_for_a_known_law():
             ValueError,
             "differential_equation",
         ),
-        (lambda: symbolic.optimal_barrier(INTEREST, discount=1), NotImplementedError, "simulate"),
-        (lambda: symbolic.scale_function(INTEREST, x, discount=1), NotImplementedError, "simulate"),
+        (lambda: symbolic.optimal_barrier(INTEREST, discount=1), NotImplementedError, "CramerLundberg"),
+        (lambda: symbolic.scale_function(INTEREST, x, discount=1), NotImplementedError, "CramerLundberg"),
         (lambda: symbolic.discounted_gain_moment(numeric(SHARES, NUMBERS), 7), ValueError, "order 7"),
         (
             lambda: symbolic.discounted_gain_moment(INTEREST.replace(claims=stats.lomax(1.5)), 2),

@@ -1,0 +1,273 @@
+"""The twins of the numeric questions. Each states a `Problem`, and a table says which derivation answers it.
+
+A derivation is a function of the problem and of the capital, both of which may hold symbols.
+"""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from ruinsym import dispatch
+from ruinsym.checks import Parameter, exact
+from ruinsym.models import Model
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Penalty, penalty_payoff
+from ruinsym.problem import Problem
+from ruinsym.strategies import Strategy
+from ruinsym.symbolic import classical, confluent, constant_claims, diffusion, immediate, walk
+from ruinsym.symbolic.derivation import Derivation
+from ruinsym.symbolic.linear_barrier import GERBER_SERIES
+from ruinsym.symbolic.scope import (
+    WITHOUT_RETURN_JUMPS,
+    asks_for_probability,
+    exact_penalty,
+    has_constant_claims,
+    has_exponential_claims,
+    has_rational_claims,
+    numeric_twin,
+    symbolic_problem,
+)
+from ruinsym.symbolic.symbols import expression
+from ruinsym.table import ANY_MODEL, ANY_PAYOFF, ANY_STRATEGY, AT_RUIN, PAULSEN, Row, Table
+
+
+def _has_rational_transform(problem: Problem) -> bool:
+    """Tell whether the value has one: the claims must have one, and the penalty must be a polynomial."""
+    penalty, deficit = exact_penalty(problem), sp.Dummy(positive=True)
+    paid = sp.S.Zero if penalty is None else exact(penalty(deficit))
+    return has_rational_claims(problem) and isinstance(paid, sp.Expr) and bool(paid.is_polynomial(deficit))
+
+
+# fmt: off
+DERIVATIONS: Table[Derivation] = Table(
+    "no derivation values {payoff} for",
+    # Each row gives the derivation, then its models, strategies, payoffs and options.
+    Row(immediate.ruin_when_capped,
+        f"{PAULSEN} renewal", "barrier bands", "ruin",
+        when=asks_for_probability),
+    Row(immediate.ruin_without_growth,
+        WITHOUT_RETURN_JUMPS, "none", "ruin",
+        when=asks_for_probability, may_decline=True),
+    Row(walk.ruin,
+        "walk", "none barrier", "ruin", "discount",
+        when=walk.is_simple),
+    Row(walk.dividends,
+        "walk", "barrier", "dividends", "discount",
+        when=walk.is_simple),
+    Row(immediate.negative_capital,
+        ANY_MODEL, ANY_STRATEGY, ANY_PAYOFF, "discount",
+        may_decline=True),
+    Row(diffusion.without_dividends,
+        "diffusion", "none", "ruin", "discount"),
+    Row(diffusion.with_dividends,
+        "diffusion", "barrier threshold", "ruin", "discount"),
+    Row(diffusion.with_dividends,
+        "diffusion", "barrier", "dividends", "discount"),
+    Row(diffusion.with_dividends,
+        "diffusion", "threshold", "dividends",
+        needs="discount"),
+    Row(classical.without_dividends,
+        "classical", "none", AT_RUIN, "discount",
+        when=_has_rational_transform),
+    Row(classical.without_dividends,
+        "classical volatility", "none", "ruin", "discount",
+        when=has_rational_claims),
+    Row(classical.under_barrier,
+        "classical", "barrier", AT_RUIN, "discount",
+        when=_has_rational_transform),
+    Row(classical.under_barrier,
+        "classical", "barrier", "dividends", "discount",
+        when=has_rational_claims),
+    Row(confluent.segerdahl,
+        "classical", "none", "ruin",
+        needs="interest", when=has_exponential_claims),
+    Row(confluent.transform_by_kummer,
+        "classical", "none", "ruin",
+        needs="interest discount", when=has_exponential_claims),
+    Row(confluent.ruin_by_weber,
+        "classical", "none", "ruin",
+        needs="interest volatility", when=has_exponential_claims),
+)
+# fmt: on
+
+_PENALTIES = Table(DERIVATIONS.refusal, *(row for row in DERIVATIONS.rows if "penalty" in row.traits))
+"""The user of `gerber_shiu` can choose another penalty, but must not be advised to drop it."""
+
+SCALE_FUNCTIONS: Table[Derivation] = Table(
+    "no derivation gives the scale function of",
+    Row(constant_claims.scale_function, "classical", options="discount", when=has_constant_claims),
+    Row(classical.scale_function, "classical", options="discount", when=has_rational_claims),
+)
+
+
+def _derive(name: str, problem: Problem, x: Parameter, table: Table[Derivation] = DERIVATIONS) -> Derivation:
+    instead = [GERBER_SERIES, numeric_twin(name, dispatch.SOLVERS)]
+    return table.answer(problem, expression("x", x), instead=instead)
+
+
+def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = None) -> Derivation:
+    """Derive the probability that the surplus ever falls below 0.
+
+    Parameters
+    ----------
+    model : model
+        A `Diffusion`, a `RandomWalk` with gains of -1, 0 and 1, or Poisson claims with a rational transform.
+        A `Paulsen` may have volatility; with interest its claims must be exponential. A loading whose sign
+        is unknown is taken to be positive.
+    x : expression
+        The initial capital.
+    strategy : strategy, optional
+        A `Barrier`, or for a `Diffusion` a `Threshold` too.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.symbolic.ruin_probability(model, x).result
+    4*exp(-x/5)/5
+    """
+    return _derive("ruin_probability", symbolic_problem(model, RUIN, strategy=strategy), x)
+
+
+def ruin_time_transform(
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+) -> Derivation:
+    """Derive E[exp(-discount * ruin time)], the present value of 1 paid at ruin.
+
+    Parameters
+    ----------
+    model, x, strategy
+        As for `ruin_probability`. A symbolic `x` is taken to lie below a barrier.
+    discount : expression
+        The force of interest, at least 0. With both interest and volatility it must be 0.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    Under a barrier at 0 the first claim ruins:
+
+    >>> import ruinsym as rs
+    >>> from sympy.abc import delta
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
+    >>> rs.symbolic.ruin_time_transform(model, 0, rs.Barrier(0), discount=delta).result.simplify()
+    1/(delta + 1)
+    """
+    problem = symbolic_problem(model, RUIN, strategy=strategy, discount=discount)
+    return _derive("ruin_time_transform", problem, x)
+
+
+def expected_deficit(
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+) -> Derivation:
+    """Derive the expected present value of the amount that is missing at ruin.
+
+    Parameters
+    ----------
+    model : model
+        A `CramerLundberg` whose claims have a rational transform.
+    x, strategy, discount
+        As for `ruin_time_transform`.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(0.5), intensity=1, loading=0.25)
+    >>> rs.symbolic.expected_deficit(model, x, discount=0).result
+    8*exp(-x/10)/5
+    """
+    problem = symbolic_problem(model, DEFICIT, strategy=strategy, discount=discount)
+    return _derive("expected_deficit", problem, x)
+
+
+def gerber_shiu(
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter, penalty: Penalty
+) -> Derivation:
+    """Derive E[exp(-discount * ruin time) * penalty(deficit)], counting only paths that are ruined.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `expected_deficit`.
+    penalty : callable
+        A polynomial in the deficit.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.symbolic.gerber_shiu(model, x, discount=0, penalty=lambda deficit: deficit**2).result
+    8*exp(-x/5)/5
+    """
+    problem = symbolic_problem(model, penalty_payoff(penalty), strategy=strategy, discount=discount)
+    return _derive("gerber_shiu", replace(problem, arguments=problem.arguments | {"payoff"}), x, _PENALTIES)
+
+
+def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discount: Parameter) -> Derivation:
+    """Derive the expected present value of the dividends paid until ruin.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `ruin_time_transform`, but a strategy must be given, and claims must come without volatility
+        and investment. A `Threshold` needs a discount above 0.
+
+    Returns
+    -------
+    Derivation
+        For a `Diffusion` the result has a piece for each side of the level.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import b, x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
+    >>> rs.symbolic.expected_dividends(model, x, rs.Barrier(b), discount=0).result.expand()
+    4*exp(b/2) - 2*exp(b/2)*exp(-x/2)
+    """
+    problem = symbolic_problem(model, DIVIDENDS, strategy=strategy, discount=discount)
+    return _derive("expected_dividends", problem, x)
+
+
+def scale_function(model: Model, x: Parameter, *, discount: Parameter) -> Derivation:
+    """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium.
+
+    Parameters
+    ----------
+    model : model
+        A `CramerLundberg` whose claims are `Constant` or have a rational transform.
+    x, discount
+        As for `ruin_time_transform`.
+
+    Returns
+    -------
+    Derivation
+        For `Constant` claims the result is a finite sum, which is written out if `x` is a number.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=2)
+    >>> rs.symbolic.scale_function(model, x, discount=0).result
+    1 - exp(-x/2)/2
+    """
+    problem = symbolic_problem(model, discount=discount)
+    instead = [numeric_twin("scale_function", dispatch.SCALE_FUNCTIONS)]
+    return SCALE_FUNCTIONS.answer(problem, expression("x", x), instead=instead)

@@ -1,0 +1,59 @@
+"""Check the user's expressions, choose letters that do not clash with them, and tidy results."""
+
+import sympy as sp
+
+from ruinsym.checks import Parameter, exact, parameter
+from ruinsym.models import Model
+from ruinsym.symbolic.root_total import RootTotal
+
+_MOST_SYMBOLS_TO_FACTOR = 7
+"""The cost of factoring grows steeply with the number of symbols, and here it only improves the looks."""
+
+
+def expression(name: str, value: Parameter, **limits: float) -> sp.Expr:
+    """Check an argument that may hold symbols, and return it in exact form."""
+    return exact(parameter(name, value, **limits))
+
+
+def check_symbol(name: str, value: object) -> sp.Symbol:
+    if not isinstance(value, sp.Symbol):
+        raise TypeError(f"{name} must be a sympy Symbol, got {value!r}")
+    return value
+
+
+def symbols_of(model: Model, *others: Parameter) -> set[sp.Symbol]:
+    values = (*model.parameters(), *others)
+    return {symbol for value in values for symbol in getattr(value, "free_symbols", ())}
+
+
+def letter(name: str, taken: set[sp.Symbol], **assumptions: bool) -> sp.Symbol:
+    """Return a symbol for an auxiliary quantity that cannot be confused with one of the user's."""
+    clash = any(symbol.name == name for symbol in taken)
+    return sp.Dummy(name, **assumptions) if clash else sp.Symbol(name, **assumptions)
+
+
+def capital_symbol(model: Model, *others: Parameter) -> sp.Symbol:
+    """Return a letter for the capital that differs from those of the model and of other expressions."""
+    return letter("x", symbols_of(model, *others), real=True)
+
+
+def factor_if_cheap(formula: sp.Expr) -> sp.Expr:
+    return sp.factor(formula) if len(formula.free_symbols) <= _MOST_SYMBOLS_TO_FACTOR else formula
+
+
+def without_integrals(formula: sp.Expr) -> sp.Expr:
+    return formula.replace(sp.Integral, lambda *_: sp.S.Zero)
+
+
+def collect_exponentials(formula: sp.Expr) -> sp.Expr:
+    """Collect a sum of exponentials, with each coefficient factored."""
+    if formula.has(RootTotal):
+        return formula
+    coefficients: dict[sp.Expr, sp.Expr] = {}
+    hide = {atom: sp.Dummy() for atom in formula.atoms(sp.exp)}
+    restore = {dummy: atom for atom, dummy in hide.items()}
+    for term in sp.Add.make_args(sp.expand_mul(formula.xreplace(hide))):
+        coefficient, mode = term.as_independent(*restore, as_Add=False)
+        mode = sp.powsimp(mode.xreplace(restore))
+        coefficients[mode] = coefficients.get(mode, 0) + coefficient
+    return sp.Add(*(sp.factor(coefficient) * mode for mode, coefficient in coefficients.items()))
