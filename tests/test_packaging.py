@@ -14,6 +14,7 @@ import yaml
 from hatchling.builders.wheel import WheelBuilder
 
 import ruinsym as rs
+from ruinsym.dispatch import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 
@@ -49,13 +50,24 @@ def test_importing_loads_no_heavy_package(tmp_path):
     assert python(code, tmp_path).strip() == "set()"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reference.md"])
-def test_the_examples_in_the_docs_run(page):
+@pytest.mark.parametrize("page", ["README.md", "docs/reference.md", "docs/extending.md"])
+def test_the_examples_in_the_docs_run(page, monkeypatch):
+    monkeypatch.setattr(SOLVERS, "rows", SOLVERS.rows)  # the recipes add some
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert examples
     plt.switch_backend("agg")
-    exec("\n".join(examples), {})
+    exec("\n".join(examples), {"__name__": "__main__"})
     plt.close("all")
+
+
+@pytest.mark.parametrize("page", sorted(path.name for path in (ROOT / "docs").glob("*.md")))
+def test_the_files_that_the_docs_name_exist(page):
+    names = re.findall(r"`((?:\w+/)*\w+(?:\.py|/))`", (ROOT / "docs" / page).read_text(encoding="utf-8"))
+    assert [name for name in names if "TEXT" not in name and not found_in_project(name)] == []
+
+
+def found_in_project(name):
+    return (ROOT / name).exists() or any((ROOT / "ruinsym").rglob(name))
 
 
 def test_the_reference_names_the_whole_public_surface():
