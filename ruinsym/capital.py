@@ -15,7 +15,8 @@ from ruinsym.models import Model
 from ruinsym.numerics.roots import root_between
 from ruinsym.problem import Problem, checked_problem
 from ruinsym.solvers import certain_ruin, seal
-from ruinsym.solvers.backward import free_surplus
+from ruinsym.solvers.backward import PROMISED, free_surplus
+from ruinsym.solvers.backward.free_surplus_scheme import SMALLEST
 from ruinsym.table import ANY_MODEL, PAULSEN, Row, Table
 
 Curve: TypeAlias = Callable[[Array], Array]
@@ -82,7 +83,7 @@ def _by_bisection(problem: Problem, limits: Array) -> Array:
 
 def _on_one_curve(problem: Problem, limits: Array) -> Array:
     """Solve the backward equation once, refining it where the present curve meets the limits."""
-    _warn_if_below(free_surplus.SMALLEST, limits)
+    _warn_if_below(SMALLEST, limits)
     invert = partial(_crossings, limits=limits, first_guess=_typical_loss(problem))
     curve = seal.curve(problem) if problem.traits == _CLASSICAL_WITH_HORIZON else None
     return invert(curve or free_surplus.curve(problem, wanted=invert))
@@ -96,7 +97,7 @@ def _by_root_search(problem: Problem, limits: Array) -> Array:
 
 def _warn_if_below(least: float, limits: Array) -> None:
     if limits.min() < least:
-        warn_if_inaccurate(1, f"probabilities below {least:.0e} are not resolved", free_surplus.PROMISED)
+        warn_if_inaccurate(1, f"probabilities below {least:.0e} are not resolved", PROMISED)
 
 
 def _typical_loss(problem: Problem) -> float:

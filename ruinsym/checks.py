@@ -43,7 +43,8 @@ def warn_if_inaccurate(error: float, cause: str, promised: float = ACCURACY) -> 
         depth, frame, package = 1, sys._getframe(), str(Path(__file__).parent)
         while frame.f_back and frame.f_code.co_filename.startswith(package):
             depth, frame = depth + 1, frame.f_back
-        message = f"relative accuracy is about {error:.0e}, not {promised:.0e}: {cause}"
+        digits = 1 if error < 2 * promised else 0
+        message = f"relative accuracy is about {error:.{digits}e}, not {promised:.0e}: {cause}"
         warnings.warn(message, AccuracyWarning, stacklevel=depth)
 
 

@@ -263,11 +263,7 @@ class PowerBarrier(TimeDependentBarrier):
     alpha : float
         Above 0. The larger it is, the more slowly the barrier rises.
     power : float
-        Above 1; 2 gives a parabola.
-
-    References
-    ----------
-    H. Albrecher and R. Kainhofer, Computing 68 (2002), 289-311.
+        Above 1. The talk on non-linear barriers takes 2, a parabola.
 
     Examples
     --------

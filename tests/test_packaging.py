@@ -45,6 +45,12 @@ def test_the_wheel_finds_its_notebooks_and_numbers(tmp_path):
     assert (tmp_path / "ruinsym/reproduce/index.html").is_file()
 
 
+def test_approx_does_not_let_every_tiny_number_pass():
+    assert pytest.approx(3e-13, rel=1e-3) != 4e-13
+    assert pytest.approx(3e-13) != 4e-13
+    assert pytest.approx(3e-13, abs=1e-12) == 4e-13
+
+
 def test_importing_loads_no_heavy_package(tmp_path):
     code = "import sys, ruinsym; print({'sympy', 'matplotlib', 'scipy.stats'} & sys.modules.keys())"
     assert python(code, tmp_path).strip() == "set()"

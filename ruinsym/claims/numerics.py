@@ -205,7 +205,7 @@ class LawNumerics(ABC):
         hazard = -np.log(self.survival(sizes).clip(1e-300, 1))
         return np.maximum.accumulate(hazard), sizes
 
-    def sample_depths(self, count: int, rng: np.random.Generator) -> Array:
+    def sample_ladder_heights(self, count: int, rng: np.random.Generator) -> Array:
         """Draw ladder heights, whose density is G / mean, by a table of the stop-loss function."""
         stop_loss, sizes = self._stop_loss_table
         return np.interp(rng.random(count) * stop_loss[-1], stop_loss, sizes)

@@ -209,7 +209,7 @@ def _recursion(operator: FirstClaim, splits: int, capital: float, points: Array)
     for depth, uniforms in enumerate(np.ascontiguousarray(points.T).reshape(-1, 2, count)):
         since, until = time, np.full(len(owner), operator.end_time)
         if depth < splits:
-            meeting = operator.meeting(surplus, time)
+            meeting = operator.meeting_time(surplus, time)
             since, until = np.append(since, meeting), np.append(meeting, until)
             nonempty = np.flatnonzero(since < until)
             since, until = since[nonempty], until[nonempty]

@@ -76,11 +76,11 @@ class FirstClaim:
                 "that the barrier reaches; got neither"
             )
 
-    def meeting(self, surplus: Array, time: Array) -> Array:
+    def meeting_time(self, surplus: Array, time: Array) -> Array:
         """Return when the surplus meets the barrier if no claim comes, or T if that is earlier."""
         if self.barrier.first_contact == math.inf:
             return np.full(len(time), self.end_time)
-        return np.minimum(self.barrier.meeting(surplus, time), self.end_time)
+        return np.minimum(self.barrier.meeting_time(surplus, time), self.end_time)
 
     def value_before_claim(self, surplus: Array, time: Array) -> Array:
         """Return h."""
@@ -88,7 +88,7 @@ class FirstClaim:
             time_left = self.end_time - time
             reached = np.minimum(self.barrier.flow(surplus, time_left), self.barrier.absorbing_level)
             return np.exp(-self.rate * time_left) * self._free_survival(reached)
-        meeting = self.meeting(surplus, time)
+        meeting = self.meeting_time(surplus, time)
         return np.exp(-self.rate * (meeting - time)) * self._dividends_on_barrier(meeting)
 
     def sample_claim(

@@ -19,7 +19,7 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.problem import Problem
-from ruinsym.solvers.random_walk import controlled_walk, whole
+from ruinsym.solvers.random_walk import check_whole, controlled_walk
 from ruinsym.strategies import Bands, BandStrategy, Barrier
 
 _FIRST_BARRIER = 4
@@ -101,7 +101,7 @@ class WalkValue:
 
     def generator(self, capital: Array) -> Array:
         highest = len(self._values) - 1
-        within = np.minimum(whole("x", capital), highest).astype(int)
+        within = np.minimum(check_whole("x", capital), highest).astype(int)
         beyond = np.maximum(capital - highest, 0)
         return self._generator[within] + beyond * math.expm1(-self._problem.discount)
 

@@ -25,7 +25,7 @@ from ruinsym.control.diffusion import DiffusionValue
 from ruinsym.control.policy_iteration import WalkValue
 from ruinsym.display import Shown, brief
 from ruinsym.models import Model
-from ruinsym.numerics.extrema import highest_point, with_corners
+from ruinsym.numerics.extrema import highest_point, with_breakpoints
 from ruinsym.payoffs import DIVIDENDS
 from ruinsym.problem import Problem, checked_problem
 from ruinsym.solvers.scale.band_strategy import JUST_BELOW, BandStrategyValue
@@ -107,7 +107,7 @@ class ClassicalValue:
         scale, band, lower = self._scale, self._value.bands[index], self._value.lower[index]
         # A claim can end on the lower limit, or on 0.
         breakpoints = np.union1d(scale.breakpoints, scale.breakpoints[scale.breakpoints > lower] - lower)
-        grid = with_corners(scale.grid(band.width * JUST_BELOW), breakpoints)
+        grid = with_breakpoints(scale.grid(band.width * JUST_BELOW), breakpoints)
         minus_slope, distance = _maximum(lambda x: -band(x, 2)[1:], grid, breakpoints)
         return 1 + minus_slope, lower + distance, "slope"
 

@@ -22,7 +22,7 @@ _MOST_PEAKS = 12
 _CELL_AND_NEIGHBOURS = np.arange(-1, 3)
 
 
-def with_corners(grid: Array, breakpoints: Array) -> Array:
+def with_breakpoints(grid: Array, breakpoints: Array) -> Array:
     """Add the breakpoints within a grid, each with a point just to its left that shows the limit there."""
     inside = breakpoints[(breakpoints > grid[0]) & (breakpoints <= grid[-1])]
     if not len(inside):

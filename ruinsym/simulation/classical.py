@@ -108,6 +108,6 @@ class Classical(ClaimByClaim):
                 live.keep(sunk >= 0)
             live.keep(rng.random(len(live)) >= dynamics.drift / dynamics.premium)
             budget.spend(len(live))
-            live.surplus -= dynamics.claims.numerics.sample_depths(len(live), rng)
+            live.surplus -= dynamics.claims.numerics.sample_ladder_heights(len(live), rng)
             live.keep(live.surplus >= 0)
         return live.finish().surplus

@@ -23,7 +23,7 @@ from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.live_paths import MAX_STEPS, Budget, LivePaths, count_up_to
 from ruinsym.simulation.motion import Motion
 from ruinsym.simulation.simulator import Outcomes
-from ruinsym.solvers.asset import climbing_time, log_growth, tail_power
+from ruinsym.solvers.asset import climbing_time, expected_log_return, tail_power
 
 _DOUBLINGS = 200
 """The level L is sought among so many doublings, which span 60 decades."""
@@ -91,7 +91,9 @@ class Invested(Classical):
         is_below = sizes < levels[:, None]
         capped_mean = is_below @ weights
         capped_second_moment = 2 * (is_below @ (weights * sizes))
-        drift = dynamics.premium + log_growth(dynamics) * levels / 2 - dynamics.intensity * capped_mean
+        drift = (
+            dynamics.premium + expected_log_return(dynamics) * levels / 2 - dynamics.intensity * capped_mean
+        )
         variance = dynamics.variance + dynamics.intensity * capped_second_moment
         level = float(levels[drift * levels > 2 * variance].min(initial=levels[-1]))
         return level, min(tail_power(dynamics), law.tail_index, 3) / 3

@@ -202,9 +202,11 @@ def _path_below_rising_barrier(problem: Problem, capital: float, rng: np.random.
 
     def grow_until(stop: float) -> None:
         start, surplus = pen.time, np.array([pen.surplus])
-        absorption = max(start + barrier.climb(surplus, absorbing_level)[0], barrier.time_at(absorbing_level))
+        absorption = max(
+            start + barrier.climbing_time(surplus, absorbing_level)[0], barrier.time_at(absorbing_level)
+        )
         stop = min(stop, absorption)
-        meeting = min(barrier.meeting(surplus, np.array([start]))[0], stop)
+        meeting = min(barrier.meeting_time(surplus, np.array([start]))[0], stop)
         times = np.union1d(grid[(start < grid) & (grid < stop)], [meeting, stop])
         levels = np.minimum(barrier.flow(surplus, times - start), barrier.height(times))
         paid = pen.paid + dividends_until(np.maximum(times, meeting)) - dividends_until(np.array([meeting]))

@@ -81,7 +81,7 @@ class BelowRisingBarrier(ClaimByClaim):
         paying = np.flatnonzero(grown > height)
         if paying.size:
             until = stop[paying]
-            since = self.barrier.meeting(live.surplus[paying], live.time[paying], until)
+            since = self.barrier.meeting_time(live.surplus[paying], live.time[paying], until)
             live.dividends[paying] += self._dividends_until(until) - self._dividends_until(since)
             grown[paying] = height[paying]
         return grown

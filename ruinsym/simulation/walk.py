@@ -13,7 +13,7 @@ from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
 from ruinsym.simulation.simulator import Outcomes, Simulator
-from ruinsym.solvers.random_walk import ceilings, walk_adjustment_coefficient, whole
+from ruinsym.solvers.random_walk import after_dividend, check_whole, walk_adjustment_coefficient
 
 _SAFE_E_FOLDS = 21
 """R x at the safe level. It would take a billion paths to miss one ruin."""
@@ -38,13 +38,13 @@ class Walk(Simulator):
         strategy, rng = self.problem.strategy, draws.rng
         gains, chances = self.dynamics.gain_table
         distribution = np.cumsum(chances)[:-1]
-        live = LivePaths(count, surplus=whole("x", np.full(count, self.capital)), dividends=0)
+        live = LivePaths(count, surplus=check_whole("x", np.full(count, self.capital)), dividends=0)
         worth, worth_at_ruin = 1.0, np.zeros(count)
         for time in count_up_to(MAX_CLAIMS_PER_PATH):
             worth_at_ruin[live.number[live.surplus < 0]] = worth
             live.keep((live.surplus >= 0) & (live.surplus < self.safe_level))
             if strategy is not None:
-                kept = ceilings(strategy, live.surplus)
+                kept = after_dividend(strategy, live.surplus)
                 live.dividends += worth * (live.surplus - kept)
                 live.surplus = kept
             if time + 1 > self.problem.horizon or not live:

@@ -39,7 +39,7 @@ def climbing_time(dynamics: Dynamics, surplus: Array, level: Array | float) -> A
     return np.log1p(interest * at_present_speed) / interest if interest else at_present_speed
 
 
-def log_growth(dynamics: Dynamics) -> float:
+def expected_log_return(dynamics: Dynamics) -> float:
     """Return the expected logarithmic return per unit of time, r - sigma² / 2 + λ E[log(1 + S)]."""
     log_return = dynamics.interest - dynamics.return_variance / 2
     if dynamics.return_jumps is not None:

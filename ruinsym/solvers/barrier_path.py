@@ -85,7 +85,7 @@ class BarrierPath:
 
     def earliest_time_at(self, level: float) -> float:
         """Return the first time at which a surplus can be at a level."""
-        return max(self.time_at(level), float(self.climb(np.array(self.start), level)))
+        return max(self.time_at(level), float(self.climbing_time(np.array(self.start), level)))
 
     def highest_surplus(self, time: Array) -> Array:
         """Return where a surplus is that starts on the barrier and meets no claim."""
@@ -100,11 +100,11 @@ class BarrierPath:
         e_folds = np.minimum(interest * duration, _MOST_E_FOLDS)
         return surplus + (surplus + premium / interest) * np.expm1(e_folds)
 
-    def climb(self, surplus: Array, level: Array | float) -> Array:
+    def climbing_time(self, surplus: Array, level: Array | float) -> Array:
         """Return the time that the free surplus needs up to a level."""
         return climbing_time(self.dynamics, surplus, level)
 
-    def meeting(self, surplus: Array, time: Array, later: Array | None = None) -> Array:
+    def meeting_time(self, surplus: Array, time: Array, later: Array | None = None) -> Array:
         """Return when the surplus catches the barrier for good; `later` is a time by which it has, if known.
 
         A barrier that starts low outruns the surplus at first, so this is the last root. Newton's method
@@ -118,7 +118,7 @@ class BarrierPath:
             return np.full(len(time), np.inf)
         for _ in range(_MOST_NEWTON_STEPS):
             height = self.height(later)
-            lead = later - time - self.climb(surplus, height)
+            lead = later - time - self.climbing_time(surplus, height)
             slope_of_lead = 1 - self.speed(later, height) / self._income(height)
             step = lead / np.maximum(slope_of_lead, _ROUNDING)
             later = np.maximum(later - step, time)
@@ -136,7 +136,7 @@ class BarrierPath:
 
     def _time_past_meeting(self, surplus: Array, time: Array) -> Array | None:
         """Return times at which the free surplus is above the barrier, or None if there are none."""
-        wait = self.climb(surplus, self.height(time)) + 1 / self.dynamics.intensity
+        wait = self.climbing_time(surplus, self.height(time)) + 1 / self.dynamics.intensity
         for _ in range(_MOST_QUADRUPLINGS):
             is_behind = self.flow(surplus, wait) <= self.height(time + wait)
             if not is_behind.any():
@@ -151,7 +151,7 @@ class BarrierPath:
         pays_at_once = self.start > 0 and self.dividend_rate(now)[0] > 0
         if pays_at_once or not self.slope:
             return 0.0
-        return float(self.meeting(np.full(1, self.start, dtype=float), now)[0])
+        return float(self.meeting_time(np.full(1, self.start, dtype=float), now)[0])
 
     def time_grid(self, discount: float, first: float, end: float) -> WideningGrid:
         """Return times between which the discounted dividend rate is smooth."""

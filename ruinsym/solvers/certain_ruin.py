@@ -18,7 +18,7 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.problem import Problem
-from ruinsym.solvers.asset import asset_moves, log_growth
+from ruinsym.solvers.asset import asset_moves, expected_log_return
 
 
 def solve(problem: Problem, capital: Array) -> Array | None:
@@ -36,5 +36,5 @@ def ruin_is_certain(dynamics: Dynamics, is_capped: bool = False) -> bool:
     """Tell whether ruin is certain without a horizon, for a free surplus or one that dividends cap."""
     if dynamics.gains and not dynamics.walk_can_fall:
         return False
-    trend = log_growth(dynamics) if asset_moves(dynamics) else dynamics.drift
+    trend = expected_log_return(dynamics) if asset_moves(dynamics) else dynamics.drift
     return is_capped or bool(trend <= 0)

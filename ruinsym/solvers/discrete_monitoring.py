@@ -92,7 +92,11 @@ def _check_size(levels: Array, mean_gain: float) -> None:
 def _stencil_series() -> tuple[Array, Array]:
     """Return the two kinds of `_stencil_weights`, as Chebyshev series in the place within a cell."""
     places = chebyshev.chebpts1(len(_STENCIL))
-    lagrange = BarycentricInterpolator(_STENCIL, np.eye(len(_STENCIL)))((places + 1) / 2)
+    # Left to find the weights itself, scipy would draw from numpy's global generator.
+    weights = [(-1) ** k * math.comb(len(_STENCIL) - 1, k) for k in range(len(_STENCIL))]
+    lagrange = BarycentricInterpolator(_STENCIL, np.eye(len(_STENCIL)), wi=np.array(weights))(
+        (places + 1) / 2
+    )
     interpolating = chebyshev.chebfit(places, lagrange, len(_STENCIL) - 1)
     integrating = chebyshev.chebint(interpolating, lbnd=-1, scl=0.5)
     # Each cell further left is integrated in full, by the same weights on its own stencil.

@@ -56,7 +56,7 @@ def solve(problem: Problem, capital: Array) -> Array:
     return _free_walk(problem.dynamics, capital, problem.discount, problem.payoff)
 
 
-def whole(name: str, values: Array) -> Array:
+def check_whole(name: str, values: Array) -> Array:
     """Check that the values of an argument are whole numbers, and return them."""
     fractional = values[values != np.floor(values)]
     if len(fractional):
@@ -64,9 +64,9 @@ def whole(name: str, values: Array) -> Array:
     return values
 
 
-def ceilings(strategy: BandStrategy, surplus: Array) -> Array:
+def after_dividend(strategy: BandStrategy, surplus: Array) -> Array:
     """Return what is left after the dividend."""
-    whole("the levels of strategy", np.concatenate(strategy.limits))
+    check_whole("the levels of strategy", np.concatenate(strategy.limits))
     return np.minimum(surplus, strategy.ceiling(surplus))
 
 
@@ -84,14 +84,14 @@ def controlled_walk(
     for gain, chance in zip(gains[chances > 0], math.exp(-discount) * chances[chances > 0], strict=True):
         reached = states + gain
         solvent, ruined = np.flatnonzero(reached >= 0), np.flatnonzero(reached < 0)
-        kept = ceilings(strategy, reached[solvent])
+        kept = after_dividend(strategy, reached[solvent])
         moves[solvent, down + states.searchsorted(kept) - solvent] += chance
         exits[ruined] += chance
         if payoff.is_dividends:
             rewards[solvent] += chance * (reached[solvent] - kept)
         elif len(ruined):
             rewards[ruined] += chance * payoff.at_ruin(-reached[ruined])
-    kept = ceilings(strategy, whole("x", capital))
+    kept = after_dividend(strategy, check_whole("x", capital))
     values = total_rewards(moves, down, exits, rewards)[states.searchsorted(kept)]
     return values + capital - kept if payoff.is_dividends else values
 
@@ -104,7 +104,7 @@ def _continuation_region(strategy: BandStrategy, largest_loss: int, largest_gain
         most = min(_HIGHEST_LEVEL, int(_MOST_WORK / (largest_loss * largest_gain)))
         raise ValueError(f"the levels of strategy must be at most {most:,} for this walk, got {top:,}")
     levels = np.arange(top + 1.0)
-    return levels[ceilings(strategy, levels) == levels]
+    return levels[after_dividend(strategy, levels) == levels]
 
 
 def _free_walk(dynamics: Dynamics, capital: Array, discount: float, payoff: Payoff) -> Array:
@@ -116,7 +116,7 @@ def _free_walk(dynamics: Dynamics, capital: Array, discount: float, payoff: Payo
     companion_powers = [np.vstack([ladder_heights, np.eye(largest_loss - 1, largest_loss)])]
     is_stochastic = discount == 0 and dynamics.drift <= 0
 
-    levels, position = np.unique(whole("x", np.minimum(capital, _HIGHEST_CAPITAL)), return_inverse=True)
+    levels, position = np.unique(check_whole("x", np.minimum(capital, _HIGHEST_CAPITAL)), return_inverse=True)
     values = np.empty(len(levels))
     # The window holds f(reached), f(reached - 1) and so on.
     reached = -1

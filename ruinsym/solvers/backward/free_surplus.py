@@ -30,11 +30,9 @@ from ruinsym.numerics.piecewise import distinct
 from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by
 from ruinsym.solvers.backward import PROMISED
-from ruinsym.solvers.backward.free_surplus_scheme import FARTHEST, SMALLEST, Curve, Solution
+from ruinsym.solvers.backward.free_surplus_scheme import FARTHEST, Curve, Solution
 from ruinsym.solvers.scale.collocation.ladder_heights import breakpoints_of
 from ruinsym.solvers.seal import blur, span_of
-
-__all__ = ["PROMISED", "SMALLEST", "curve", "solve"]
 
 _AIM = 3e-5
 """For the error in space and that in time, so that their sum keeps the promise with room for the others."""

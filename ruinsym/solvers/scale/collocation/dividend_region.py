@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.numerics.extrema import with_corners
+from ruinsym.numerics.extrema import with_breakpoints
 from ruinsym.numerics.piecewise import Piecewise, distinct, overlap
 from ruinsym.solvers.scale.collocation.initial_function import (
     band_tolerance,
@@ -77,7 +77,7 @@ class CollocationDividendRegion(DividendRegion):
         return rows - scale.intensity * missed_at_jumps(scale.law, self._initial, self.value, x, 1)
 
     def generator_on_grid(self) -> tuple[Array, Array]:
-        grid = with_corners(self._fitted_generator.grid(self._grid_end), self.breakpoints)
+        grid = with_breakpoints(self._fitted_generator.grid(self._grid_end), self.breakpoints)
         return grid, self.generator(grid)
 
     @property

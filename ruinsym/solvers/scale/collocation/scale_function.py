@@ -25,7 +25,7 @@ import numpy as np
 from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.numerics import power_remainder
 from ruinsym.models import Dynamics
-from ruinsym.numerics.extrema import with_corners
+from ruinsym.numerics.extrema import with_breakpoints
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
 from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
 from ruinsym.payoffs import Payoff
@@ -177,7 +177,7 @@ class CollocationScaleFunction(ScaleFunction):
         return CollocationDividendRegion(self, initial, band.upper_value, slope, band.upper_limits)
 
     def grid(self, end: float) -> Array:
-        return with_corners(self._density_equation.up_to(end).grid(end), self.breakpoints)
+        return with_breakpoints(self._density_equation.up_to(end).grid(end), self.breakpoints)
 
     def before_underflow(self, x: float) -> float:
         density = self._density_equation.up_to(x)
