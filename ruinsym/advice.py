@@ -112,7 +112,9 @@ def _changes_that_work(
     """Yield sets of so many changes that lead to an answer, and for the same fields only the first."""
     possible = [change for change in CHANGES if change.field in arguments | {"model"}]
     advised = []
-    for changes in combinations(possible, count):
+    for chosen in combinations(possible, count):
+        # A new kind of model goes first, so that the other changes apply to it.
+        changes = chosen[::-1]
         fields = {change.field for change in changes}
         if fields not in advised and _works(problem, changes, is_sure_of):
             advised.append(fields)

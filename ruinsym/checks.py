@@ -1,8 +1,8 @@
 """Validation of what users pass in, and the warning for what could not be delivered."""
 
+import inspect
 import math
 import numbers
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
@@ -40,8 +40,8 @@ class AccuracyWarning(UserWarning):
 def warn_if_inaccurate(error: float, cause: str, promised: float = ACCURACY) -> None:
     """Warn at the user's own line if an error exceeds the promise, or is NaN."""
     if not error <= promised:
-        depth, frame, package = 1, sys._getframe(), str(Path(__file__).parent)
-        while frame.f_back and frame.f_code.co_filename.startswith(package):
+        depth, frame, package = 1, inspect.currentframe(), str(Path(__file__).parent)
+        while frame and frame.f_back and frame.f_code.co_filename.startswith(package):
             depth, frame = depth + 1, frame.f_back
         digits = 1 if error < 2 * promised else 0
         message = f"relative accuracy is about {error:.{digits}e}, not {promised:.0e}: {cause}"

@@ -48,13 +48,13 @@ class Dynamics:
 
     premium: float
     drift: float
-    intensity: float = 0.0
+    intensity: float = 0
     claims: Law = _UNUSED_CLAIMS
     waits: Law | None = None
-    variance: float = 0.0
-    interest: float = 0.0
-    return_variance: float = 0.0
-    return_intensity: float = 0.0
+    variance: float = 0
+    interest: float = 0
+    return_variance: float = 0
+    return_intensity: float = 0
     return_jumps: ReturnJumps | None = None
     gains: tuple[tuple[int, float], ...] = ()
 

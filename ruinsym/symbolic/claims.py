@@ -33,7 +33,7 @@ class Density(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         order, size = self.args
         mark = "'" * order if order < 4 else f"^{{({order})}}"
-        return rf"p{mark}{{\left({printer._print(size)}\right)}}"  # noqa: SLF001 - sympy's way to print parts
+        return rf"p{mark}{{\left({printer._print(size)}\right)}}"
 
 
 def unknown_density(size: sp.Expr) -> sp.Expr:

@@ -49,7 +49,7 @@ class Generator:
 
     @classmethod
     def of(cls, model: Model, x: sp.Expr = sp.S.Zero, *others: Parameter) -> "Generator":
-        # A term that the model lacks has the float 0.0, which would turn fractions into floats.
+        # A term that the model lacks is Python's 0, and derivations ask sympy's questions of each.
         dynamics = model.exact_dynamics
         coefficients = {name: exact(getattr(dynamics, name)) for name in _COEFFICIENTS}
         return cls(replace(dynamics, **coefficients), x, symbols_of(model, x, *others))

@@ -1,8 +1,5 @@
 """Sums over the roots of a polynomial that has no useful solution in radicals."""
 
-# Sympy asks its subclasses to use methods that begin with an underscore.
-# ruff: noqa: SLF001
-
 from functools import lru_cache
 from typing import Any
 

@@ -6,9 +6,6 @@ mpmath's series take minutes at parameters in the thousands, so there each is th
     D(-a, w)   = exp(-w²/4) times the integral of t**(a - 1) exp(-w t - t²/2) / gamma(a) over t > 0.
 """
 
-# Sympy asks its subclasses to use methods that begin with an underscore.
-# ruff: noqa: SLF001
-
 from collections.abc import Callable
 from typing import Any, ClassVar
 

@@ -49,9 +49,9 @@ def test_the_best_barrier_is_the_limit_of_thresholds(drift):
     model, x = MODEL.replace(drift=drift), [0.001, 0.2, 5]
     best = rs.optimal_strategy(model, discount=DISCOUNT)
     level, values = precise_optimum(drift, 0.08, DISCOUNT, 1e30, x)
-    assert best == rs.optimal_barrier(model, discount=DISCOUNT) and best.level == pytest.approx(
-        level, rel=1e-12
-    )
+    assert best == rs.optimal_barrier(model, discount=DISCOUNT)
+    # At the rate 1e30 the threshold is still 1e-27 from its limit.
+    assert best.level == pytest.approx(level, rel=1e-12, abs=1e-25)
     assert_allclose(rs.expected_dividends(model, x, best, discount=DISCOUNT), values, rtol=1e-12)
     assert rs.verify(model, best, discount=DISCOUNT).optimal
 
