@@ -14,14 +14,14 @@ options     each of discount, horizon, absorb_at, liquidate, steps, max_rate and
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from ruinsym.checks import Parameter, flag, integer, number
 from ruinsym.models import Dynamics, Model, check_model
 from ruinsym.payoffs import RUIN, Payoff
-from ruinsym.strategies import check_strategy
+from ruinsym.strategies import Barrier, LinearBarrier, check_strategy
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,16 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
         arguments=given.arguments,
     )
     problem.dynamics  # noqa: B018 - reading it refuses a model with symbols
+    return _simplest(problem)
+
+
+def _simplest(problem: Problem) -> Problem:
+    """Drop what changes nothing, so that two ways to say the same thing get the same solver."""
+    strategy = problem.strategy
+    if isinstance(strategy, LinearBarrier) and strategy.slope == 0:
+        return _simplest(replace(problem, strategy=Barrier(strategy.start)))
+    if problem.absorb_at and "barrier" in problem.traits and strategy.power_law.start < problem.absorb_at:
+        return replace(problem, absorb_at=None)
     return problem
 
 

@@ -74,7 +74,7 @@ def lines(question, table, payoff, arguments, **variants):
 
 
 AT_3, DISCOUNT, HORIZON = {"x": 3}, {"discount": 0.4}, {"horizon": 4}
-ABSORBED, STEPS, SEED = {"absorb_at": 3.5}, HORIZON | {"steps": 20}, {"seed": 1}
+ABSORBED, STEPS, SEED = {"absorb_at": 2.5}, HORIZON | {"steps": 20}, {"seed": 1}
 DISCOUNTED, SIMULATED = AT_3 | DISCOUNT, AT_3 | DISCOUNT | SEED | {"paths": 20}
 WITH_STRATEGY = [
     *lines(rs.ruin_probability, SOLVERS, RUIN, AT_3, horizon=HORIZON, absorb_at=ABSORBED),

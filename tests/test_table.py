@@ -82,3 +82,11 @@ def test_a_horizon_of_zero_leaves_only_what_is_paid_at_once(model):
     assert rs.expected_dividends(model, x, barrier, discount=1, horizon=0).tolist() == [0, 0, 0, 2]
     paid = rs.expected_dividends(model, x, barrier, discount=1, horizon=0, liquidate=True)
     assert paid.tolist() == [0, 0, 2, 5]
+
+
+def test_two_ways_to_say_the_same_get_the_same_answer():
+    sample = CLASSICAL.replace(claims=rs.Discrete(np.random.default_rng(1).gamma(2, 0.5, 100)))
+    plain = rs.expected_dividends(sample, 1, rs.Barrier(3), discount=0.1)
+    assert rs.expected_dividends(sample, 1, rs.LinearBarrier(3, 0), discount=0.1) == plain
+    assert rs.expected_dividends(sample, 1, rs.LinearBarrier(3, 0), discount=0.1, absorb_at=4) == plain
+    assert rs.expected_dividends(sample, 1, rs.Barrier(3), discount=0.1, absorb_at=3) == 0

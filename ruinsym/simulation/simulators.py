@@ -5,7 +5,7 @@ from dataclasses import replace
 from ruinsym.advice import OtherQuestion
 from ruinsym.dispatch import SOLVERS
 from ruinsym.payoffs import DIVIDENDS
-from ruinsym.problem import DEFAULTS, Problem
+from ruinsym.problem import DEFAULTS
 from ruinsym.simulation.classical import Classical
 from ruinsym.simulation.invested import Invested
 from ruinsym.simulation.monitored import Monitored
@@ -15,20 +15,7 @@ from ruinsym.simulation.renewal import Renewal, paths_end
 from ruinsym.simulation.rising_barrier import BelowRisingBarrier, payoff_has_an_end
 from ruinsym.simulation.simulator import Simulator
 from ruinsym.simulation.walk import Walk
-from ruinsym.solvers.barrier_path import barrier_path
-from ruinsym.strategies import Barrier
 from ruinsym.table import PAULSEN, Row, Table
-
-
-def _as_constant_barrier(problem: Problem, capital: float, paths: int) -> Simulator | None:
-    """A barrier that does not rise keeps the surplus from any level above it, so the table is asked anew."""
-    barrier = barrier_path(problem)
-    if barrier.slope or barrier.start >= barrier.absorbing_level:
-        return None
-    return SIMULATORS.answer(
-        replace(problem, strategy=Barrier(barrier.start), absorb_at=None), capital, paths
-    )
-
 
 _OUTCOMES = "dividends ruin deficit"
 _OPTIONS = "discount horizon liquidate"
@@ -46,9 +33,6 @@ SIMULATORS: Table[Simulator] = Table(
     Row(Renewal,
         "renewal", "none barrier bands", _OUTCOMES, f"{_OPTIONS} sequence",
         when=paths_end),
-    Row(_as_constant_barrier,
-        "classical interest", "barrier line", _OUTCOMES, f"{_OPTIONS} sequence absorb_at",
-        when=payoff_has_an_end, may_decline=True),
     Row(BelowRisingBarrier,
         "classical interest", "none barrier line power", _OUTCOMES, f"{_OPTIONS} sequence absorb_at",
         when=payoff_has_an_end),

@@ -87,14 +87,14 @@ def _gamma_integral(shape: Any, log_function: Callable[[Any], Any]) -> Any:
 class _ByMpmath(sp.Function):
     """A sympy function whose subclass gives its value for mpmath numbers."""
 
-    _value: ClassVar[Callable[..., Any]]
+    in_mpmath: ClassVar[Callable[..., Any]]
 
     @classmethod
     def _imp_(cls, *arguments: Any) -> Any:
         """Evaluate for `sympy.lambdify`."""
         if any(isinstance(argument, mp.mpf | mp.mpc) for argument in arguments):
             with mp.extraprec(_GUARD_BITS):
-                return cls._value(*map(mp.mpmathify, arguments))
+                return cls.in_mpmath(*map(mp.mpmathify, arguments))
         of_floats = np.vectorize(lambda *floats: float(cls._imp_(*map(mp.mpf, floats))), otypes=[float])
         return of_floats(*arguments)
 
@@ -108,7 +108,7 @@ class _ByMpmath(sp.Function):
     @sp.cacheit
     def _at_precision(self, bits: int) -> Any:
         with mp.workprec(bits):
-            return type(self)._value(*(argument._to_mpmath(bits) for argument in self.args))
+            return type(self).in_mpmath(*(argument._to_mpmath(bits) for argument in self.args))
 
     def _typeset(self, printer: Any, name: str, arguments: tuple[sp.Basic, ...], exp: str | None) -> str:
         call = rf"{name}\left({', '.join(map(printer._print, arguments))}\right)"
@@ -133,7 +133,7 @@ class KummerU(_ByMpmath):
     nargs = 3
 
     @staticmethod
-    def _value(a: Any, b: Any, z: Any) -> Any:
+    def in_mpmath(a: Any, b: Any, z: Any) -> Any:
         is_real = not any(map(mp.im, (a, b, z)))
         has_integral = is_real and a > 0 and z > 0
         if max(abs(a), abs(b)) < _LARGE or not has_integral:
@@ -173,7 +173,7 @@ class CylinderD(_ByMpmath):
     nargs = 2
 
     @staticmethod
-    def _value(order: Any, w: Any) -> Any:
+    def in_mpmath(order: Any, w: Any) -> Any:
         if mp.im(order) or mp.im(w) or order > -_LARGE:
             return mp.pcfd(order, w)
         return _gamma_integral(-order, lambda t: -t * (w + t / 2)) * mp.exp(-w * w / 4)
@@ -207,7 +207,7 @@ class CylinderTail(_ByMpmath):
     nargs = 4
 
     @staticmethod
-    def _value(order: Any, sign: Any, rate: Any, w: Any) -> Any:
+    def in_mpmath(order: Any, sign: Any, rate: Any, w: Any) -> Any:
         def log_gaussian_tail(t: Any) -> Any:
             edge = (w + rate + sign * t) / mp.sqrt(2)
             with mp.extraprec(2 * max(mp.mag(edge), 0)):

@@ -124,7 +124,7 @@ def whole_law(rng):
         masses = np.bincount(np.round(draws).astype(int)).astype(float)
     masses, cell = masses / masses.sum(), log_uniform(rng, 1e-3, 1e6)
     values = np.flatnonzero(masses)
-    # Hide the lattice from the library. A claim is a little smaller, so one that ended on 0 still does not ruin.
+    # Hide the lattice from the library. Claims shrink a little, so one that ended on 0 still does not ruin.
     jitter = 1 - rng.uniform(1e-11, 2e-11, len(values)) * rng.integers(2)
     return Whole(
         f"{kind}, {len(values)} values", rs.Discrete(cell * values * jitter, masses[values]), cell, masses
