@@ -1,7 +1,7 @@
 """Weighted combinations of claim laws."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,68 +9,10 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, has_symbols, items, parameter, warn_if_inaccurate
 from ruinsym.claims.law import Law, Matrices, as_float, check_order, check_total
+from ruinsym.claims.mixture_numerics import MixtureNumerics
 from ruinsym.claims.numerics import LawNumerics
 from ruinsym.claims.phase_type import PhaseTypeNumerics
-from ruinsym.claims.scipy_law import as_law
-
-
-class MixtureNumerics(LawNumerics):
-    """A combination that has a part without a rational transform."""
-
-    def __init__(self, weights: Array, parts: Sequence[LawNumerics]) -> None:
-        shares = weights / weights.sum()
-        self._parts = [(share, part) for share, part in zip(shares, parts, strict=True) if share]
-        parts = [part for _, part in self._parts]
-        self.unit = sum(abs(share) * part.unit for share, part in self._parts)
-        self.upper = max(part.upper for part in parts)
-        self.density_breakpoints = np.unique(np.concatenate([part.density_breakpoints for part in parts]))
-        self.atoms, position = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
-        masses = np.concatenate([share * part.masses for share, part in self._parts])
-        self.masses = np.bincount(position, masses)
-
-    def _total(self, ask: Callable[[LawNumerics], Any]) -> Any:
-        return sum(weight * ask(part) for weight, part in self._parts)
-
-    def survival(self, sizes: Array) -> Array:
-        return self._total(lambda part: part.survival(sizes))
-
-    def smoothed(self, sizes: Array) -> Array:
-        return self._total(lambda part: part.smoothed(sizes))
-
-    def density(self, sizes: Array) -> Array:
-        return self._total(lambda part: part.density(sizes))
-
-    def moment(self, order: int) -> float:
-        return float(self._total(lambda part: part.moment(order)))
-
-    def discount_loss(self, rate: float) -> float:
-        return float(self._total(lambda part: part.discount_loss(rate)))
-
-    @property
-    def tail_rate(self) -> float:
-        return min(part.tail_rate for _, part in self._parts)
-
-    @property
-    def breakpoints(self) -> Array:
-        return np.concatenate([part.breakpoints for _, part in self._parts])
-
-    def _positive_density(self, sizes: Array) -> Array:
-        return sum((w * part.density(sizes) for w, part in self._parts if w > 0), np.zeros_like(sizes))
-
-    def has_negative_density(self) -> bool:
-        sizes = self.tail.grid(self.tail.end, per_panel=64)[1:]
-        return bool((self.density(sizes) < -1e-12 * self._positive_density(sizes) - 1e-300).any())
-
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw from the positive weights, and reject the excess; `Mixture` needs no more without it."""
-        shares = np.maximum([weight for weight, _ in self._parts], 0)
-        draws = np.zeros(0)
-        while len(draws) < count:
-            counts = zip(self._parts, rng.multinomial(count - len(draws), shares / shares.sum()), strict=True)
-            fresh = np.concatenate([part.sample(share, rng) for (_, part), share in counts])
-            kept = rng.random(len(fresh)) * self._positive_density(fresh) <= self.density(fresh)
-            draws = np.append(draws, fresh[kept])
-        return rng.permutation(draws)
+from ruinsym.claims.scipy_law import as_given, as_law
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,12 +37,15 @@ class Mixture(Law):
     """
 
     weights: Any
-    laws: Any
+    laws: Any = field(compare=False)
+    _laws: tuple[Law, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         weights = tuple(parameter("weights", weight) for weight in items("weights", self.weights))
         object.__setattr__(self, "weights", weights)
-        object.__setattr__(self, "laws", items("laws", self.laws))
+        laws = tuple(as_law("each of laws", law) for law in items("laws", self.laws))
+        object.__setattr__(self, "_laws", laws)
+        object.__setattr__(self, "laws", tuple(map(as_given, laws)))
         if len(weights) != len(self._laws):
             raise ValueError(
                 f"weights must have one entry for each of the {len(self.laws)} laws, got {weights!r}"
@@ -119,9 +64,9 @@ class Mixture(Law):
     def __repr__(self) -> str:
         return f"Mixture(weights={self.weights!r}, laws={self._laws!r})"
 
-    @cached_property
-    def _laws(self) -> tuple[Law, ...]:
-        return tuple(as_law("each of laws", law) for law in self.laws)
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Some objects of scipy can be pickled only inside their `ScipyLaw`.
+        return type(self), (self.weights, self._laws)
 
     @property
     def is_rational(self) -> bool:

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from ruinsym.checks import Array, Parameter, number, parameter
+from ruinsym.checks import Array, Parameter, number, parameter, warn_if_inaccurate
 from ruinsym.claims.law import Law, check_total
-from ruinsym.claims.scipy_law import ScipyLaw
+from ruinsym.claims.scipy_objects import Distribution, as_distribution
+from ruinsym.claims.whole_numbers import table_of
 from ruinsym.numerics.chebyshev import quadrature_rule
 
 # Standard normal scores; the lower end matters to the far tail of the ruin probability.
@@ -30,9 +31,7 @@ class ReturnJumps:
     law: Any = None
 
     def __repr__(self) -> str:
-        if self.pairs:
-            return repr(dict(self.pairs))
-        return repr(self.law if isinstance(self.law, Law) else ScipyLaw(self.law))
+        return repr(dict(self.pairs) if self.pairs else self.law)
 
     def parameters(self) -> tuple[Parameter, ...]:
         if self.pairs:
@@ -47,6 +46,13 @@ class ReturnJumps:
             weights = np.array([number("return_jumps", chance) for _, chance in self.pairs])
         elif isinstance(self.law, Law):
             jumps, weights = self._rule_for_claim_law()
+        elif self.law.components:
+            rules = [(share, *ReturnJumps(law=part).rule) for share, part in self.law.components]
+            jumps = np.concatenate([factors - 1 for _, factors, _ in rules])
+            weights = np.concatenate([share * weights for share, _, weights in rules])
+        elif self.law.is_discrete:
+            jumps, weights = table_of(self.law)
+            warn_if_inaccurate(1 - weights.sum(), "return_jumps has too many values, and loses the largest")
         else:
             jumps, weights = self._rule_in_normal_scores()
         # Rarer jumps lie below the 1e-34 that the solver resolves.
@@ -67,13 +73,13 @@ class ReturnJumps:
         def log_return(scores: Array) -> Array:
             return np.log(self._factor_at(scores)) * np.exp(-scores * scores / 2)
 
-        scores, widths, _ = quadrature_rule(log_return, _SCORES, _RULE_PRECISION)
+        kinks = ndtri(self.law.ask("cdf", self.law.breakpoints[1:-1])).clip(_SCORES[0], _SCORES[-1])
+        scores, widths, _ = quadrature_rule(log_return, np.union1d(_SCORES, kinks), _RULE_PRECISION)
         scores = scores.ravel()
         return self._factor_at(scores) - 1, widths.ravel() * np.exp(-scores * scores / 2)
 
     def _factor_at(self, scores: Array) -> Array:
-        with np.errstate(all="ignore"):
-            jumps = np.where(scores < 0, self.law.ppf(ndtr(scores)), self.law.isf(ndtr(-scores)))
+        jumps = np.where(scores < 0, self.law.ask("ppf", ndtr(scores)), self.law.ask("isf", ndtr(-scores)))
         return np.clip(1 + jumps, _LEAST_FACTOR, 1e100)
 
     def inverse_moment(self, order: float) -> float:
@@ -90,20 +96,19 @@ class ReturnJumps:
             return rng.choice(self.rule[0], count, p=self.rule[1])
         if isinstance(self.law, Law):
             return 1 + self.law.draw(count, rng)
-        return np.maximum(1 + self.law.rvs(size=count, random_state=rng), _LEAST_FACTOR)
+        return np.maximum(1 + self.law.sample(count, rng), _LEAST_FACTOR)
 
 
 def as_return_jumps(given: Any) -> ReturnJumps:
     if isinstance(given, Law):
         return ReturnJumps(law=given)
-    if hasattr(given, "dist") and hasattr(given.dist, "pdf"):
-        lower, _ = given.support()
-        if np.ndim(lower) or not lower >= -1:
-            raise ValueError(
-                f"return_jumps must be one valid law with no mass below -1, but {ScipyLaw(given)} starts at "
-                f"{lower}; for normal jumps in the log return use lognorm(s, loc=-1, scale=exp(mean))"
-            )
-        return ReturnJumps(law=given)
+    distribution = given if isinstance(given, Distribution) else as_distribution(given)
+    if distribution is not None:
+        advice = "for normal jumps in the log return use lognorm(s, loc=-1, scale=exp(mean)), and "
+        distribution.check("return_jumps", -1, advice)
+        if distribution.is_discrete and distribution.support[0] == -1:
+            raise ValueError(f"return_jumps must lie above -1, but {distribution} takes that value")
+        return ReturnJumps(law=distribution)
     try:
         pairs = tuple(
             (parameter("return_jumps", jump, above=-1), parameter("return_jumps", share, at_least=0))
@@ -112,7 +117,7 @@ def as_return_jumps(given: Any) -> ReturnJumps:
     except TypeError:
         raise TypeError(
             "return_jumps must be a number above -1, a mapping from such numbers to probabilities, or a "
-            f"frozen continuous distribution such as scipy.stats.uniform(-0.3, 0.5), got {given!r}"
+            f"frozen distribution such as scipy.stats.uniform(-0.3, 0.5), got {given!r}"
         ) from None
     check_total("the probabilities of return_jumps", tuple(share for _, share in pairs))
     return ReturnJumps(pairs)

@@ -12,7 +12,7 @@ class CramerLundberg(Insurer):
     Parameters
     ----------
     claims : law
-        The law of one claim: one of this package, or a frozen continuous distribution of scipy.stats.
+        The law of one claim: one of this package, or a distribution of scipy.stats with its parameters.
     intensity : float
         The expected number of claims per unit of time.
     premium, loading : float

@@ -1,12 +1,12 @@
 """What the models with a premium and single claims share."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from ruinsym.checks import Parameter, has_symbols, parameter
 from ruinsym.claims.law import Law
-from ruinsym.claims.scipy_law import as_law
+from ruinsym.claims.scipy_law import as_given, as_law
 from ruinsym.display import table
 from ruinsym.models.dynamics import Dynamics
 from ruinsym.models.model import Arithmetic, Model, finite_moment
@@ -16,11 +16,10 @@ from ruinsym.models.model import Arithmetic, Model, finite_moment
 class Insurer(Model):
     """A premium against claims. It keeps the premium or the loading, whichever it was given."""
 
-    claims: Any
+    _law: Law
     intensity: Parameter
     _premium: Parameter
     _loading: Parameter
-    _law: Law = field(compare=False)
     _title: ClassVar[str]
 
     def __init__(
@@ -30,7 +29,6 @@ class Insurer(Model):
             raise ValueError(f"give exactly one of premium and loading, got {premium=} and {loading=}")
         law = as_law("claims", claims)
         vars(self).update(
-            claims=claims,
             _law=law,
             intensity=parameter("intensity", intensity, above=0),
             _premium=None if premium is None else parameter("premium", premium, above=0),
@@ -38,6 +36,11 @@ class Insurer(Model):
         )
         if loading is not None and not has_symbols(*law.parameters()) and law.numerics.mean == math.inf:
             raise ValueError(f"loading needs claims with a finite mean, got {law}; give the premium instead")
+
+    @property
+    def claims(self) -> Any:
+        """The law of one claim, as it was given."""
+        return as_given(self._law)
 
     @property
     def premium(self) -> Parameter:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ruinsym.checks import Parameter, parameter
 from ruinsym.claims.return_jumps import ReturnJumps, as_return_jumps
+from ruinsym.claims.scipy_objects import Distribution, as_distribution
 from ruinsym.models.dynamics import Dynamics
 from ruinsym.models.insurer import Insurer
 from ruinsym.models.model import Arithmetic
@@ -29,7 +30,7 @@ class Paulsen(Insurer):
         None is negative.
     return_jumps : optional
         The law of a jump S > -1, which multiplies the surplus by 1 + S: a number, a mapping from numbers to
-        probabilities, a frozen continuous distribution of scipy.stats, or a claim law.
+        probabilities, a distribution of scipy.stats, or a claim law.
 
     References
     ----------
@@ -51,7 +52,7 @@ class Paulsen(Insurer):
     interest: Parameter
     return_volatility: Parameter
     return_intensity: Parameter
-    return_jumps: Any = field(compare=False)
+    _given_jumps: Any = field(compare=False)
     _jump_law: ReturnJumps | None
     _title = r"**Paulsen's model**: $dX = dP + X\,dR$, with the business $P$ and the return $R$"
 
@@ -69,17 +70,24 @@ class Paulsen(Insurer):
         return_jumps: Any = None,
     ) -> None:
         super().__init__(claims=claims, intensity=intensity, premium=premium, loading=loading)
+        return_jumps = as_distribution(return_jumps) or return_jumps
         jump_law = None if return_jumps is None else as_return_jumps(return_jumps)
         vars(self).update(
             volatility=parameter("volatility", volatility, at_least=0),
             interest=parameter("interest", interest, at_least=0),
             return_volatility=parameter("return_volatility", return_volatility, at_least=0),
             return_intensity=parameter("return_intensity", return_intensity, at_least=0),
-            return_jumps=dict(return_jumps) if isinstance(return_jumps, Mapping) else return_jumps,
+            _given_jumps=dict(return_jumps) if isinstance(return_jumps, Mapping) else return_jumps,
             _jump_law=jump_law if return_intensity != 0 else None,
         )
         if return_intensity != 0 and jump_law is None:
             raise ValueError(f"return_jumps must be given with {return_intensity=}, got None")
+
+    @property
+    def return_jumps(self) -> Any:
+        """The law of a jump in the return, as it was given."""
+        jumps = self._given_jumps
+        return jumps.given if isinstance(jumps, Distribution) else jumps
 
     @property
     def traits(self) -> frozenset[str]:

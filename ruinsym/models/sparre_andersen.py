@@ -1,13 +1,13 @@
 """Claims whose waiting times need not be exponential."""
 
 import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from ruinsym.checks import Parameter
 from ruinsym.claims import Erlang, Exponential
 from ruinsym.claims.law import Law
-from ruinsym.claims.scipy_law import as_law
+from ruinsym.claims.scipy_law import as_given, as_law
 from ruinsym.models.dynamics import Dynamics
 from ruinsym.models.insurer import Insurer
 from ruinsym.models.model import Arithmetic, finite_moment
@@ -36,8 +36,7 @@ class SparreAndersen(Insurer):
     [0.1973, 0.1198]
     """
 
-    waits: Any
-    _wait_law: Law = field(compare=False)
+    _wait_law: Law
     _title = r"**Sparre Andersen model**: $X_t = x + ct - \sum_{k=1}^{N_t} Y_k$, with a renewal process $N$"
 
     def __init__(
@@ -46,7 +45,12 @@ class SparreAndersen(Insurer):
         wait_law = as_law("waits", waits)
         mean_wait = finite_moment("waits", wait_law, 1)
         super().__init__(claims=claims, intensity=1 / mean_wait, premium=premium, loading=loading)
-        vars(self).update(waits=waits, _wait_law=wait_law)
+        vars(self).update(_wait_law=wait_law)
+
+    @property
+    def waits(self) -> Any:
+        """The law of the time between two claims, as it was given."""
+        return as_given(self._wait_law)
 
     @property
     def _is_poisson(self) -> bool:

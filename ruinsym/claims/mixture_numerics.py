@@ -1,0 +1,68 @@
+"""The numerics of a weighted combination of laws."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ruinsym.checks import Array
+from ruinsym.claims.numerics import LawNumerics
+
+
+class MixtureNumerics(LawNumerics):
+    """A combination that has a part without a rational transform."""
+
+    def __init__(self, weights: Array, parts: Sequence[LawNumerics]) -> None:
+        shares = weights / weights.sum()
+        self._parts = [(share, part) for share, part in zip(shares, parts, strict=True) if share]
+        parts = [part for _, part in self._parts]
+        self.unit = sum(abs(share) * part.unit for share, part in self._parts)
+        self.upper = max(part.upper for part in parts)
+        self.density_breakpoints = np.unique(np.concatenate([part.density_breakpoints for part in parts]))
+        self.atoms, position = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
+        masses = np.concatenate([share * part.masses for share, part in self._parts])
+        self.masses = np.bincount(position, masses)
+
+    def _total(self, ask: Callable[[LawNumerics], Any]) -> Any:
+        return sum(weight * ask(part) for weight, part in self._parts)
+
+    def survival(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.survival(sizes))
+
+    def smoothed(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.smoothed(sizes))
+
+    def density(self, sizes: Array) -> Array:
+        return self._total(lambda part: part.density(sizes))
+
+    def moment(self, order: int) -> float:
+        return float(self._total(lambda part: part.moment(order)))
+
+    def discount_loss(self, rate: float) -> float:
+        return float(self._total(lambda part: part.discount_loss(rate)))
+
+    @property
+    def tail_rate(self) -> float:
+        return min(part.tail_rate for _, part in self._parts)
+
+    @property
+    def breakpoints(self) -> Array:
+        return np.concatenate([part.breakpoints for _, part in self._parts])
+
+    def _positive_density(self, sizes: Array) -> Array:
+        return sum((w * part.density(sizes) for w, part in self._parts if w > 0), np.zeros_like(sizes))
+
+    def has_negative_density(self) -> bool:
+        sizes = self.tail.grid(self.tail.end, per_panel=64)[1:]
+        return bool((self.density(sizes) < -1e-12 * self._positive_density(sizes) - 1e-300).any())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw from the positive weights, and reject the excess; `Mixture` needs no more without it."""
+        shares = np.maximum([weight for weight, _ in self._parts], 0)
+        draws = np.zeros(0)
+        while len(draws) < count:
+            counts = zip(self._parts, rng.multinomial(count - len(draws), shares / shares.sum()), strict=True)
+            fresh = np.concatenate([part.sample(share, rng) for (_, part), share in counts])
+            kept = rng.random(len(fresh)) * self._positive_density(fresh) <= self.density(fresh)
+            draws = np.append(draws, fresh[kept])
+        return rng.permutation(draws)
