@@ -10,11 +10,12 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, items, number, parameter
 from ruinsym.claims.law import FloatLaw, Law, as_float, check_total
-from ruinsym.claims.numerics import KEPT_ATOMS, LawNumerics
+from ruinsym.claims.numerics import LawNumerics
 from ruinsym.numerics.piecewise import Piecewise
+from ruinsym.numerics.staircase import Staircase
 
-_SMOOTHING = 3e-6
-"""The error of the smooth stop-loss function, in mean claims; well inside the promised 1e-4."""
+_HASHED_VALUES = 64
+"""Every question hashes its model, so a hash reads about this many values and no more."""
 _SERIES = [(-1) ** k / math.factorial(k + 2) for k in range(12, -1, -1)]
 """Of (exp(-z) - 1 + z) / z², by falling powers; exact to rounding for z up to 0.3."""
 
@@ -23,16 +24,20 @@ class DiscreteNumerics(LawNumerics):
     """A step function G. Claims of size 0 count in the total, but are no atom."""
 
     def __init__(self, values: Array, probabilities: Array) -> None:
-        sizes, position = np.unique(values, return_inverse=True)
-        masses = np.bincount(position, probabilities) / probabilities.sum()
+        if np.ptp(probabilities) == 0:
+            # A sample needs no sorting of indices, which takes several times as long.
+            sizes, counts = np.unique(values, return_counts=True)
+            masses = counts * probabilities[0] / probabilities.sum()
+        else:
+            sizes, position = np.unique(values, return_inverse=True)
+            masses = np.bincount(position, probabilities) / probabilities.sum()
         is_atom = (sizes > 0) & (masses > 0)
         self.atoms, self.masses = sizes[is_atom], masses[is_atom]
         self.upper, self.unit = float(self.atoms[-1]), self.mean
-        # Summed from the top, so that a tiny tail keeps its digits.
-        self._above = np.append(np.cumsum(self.masses[::-1])[::-1], 0)
+        self._staircase = Staircase(self.atoms, self.masses)
 
     def survival(self, sizes: Array) -> Array:
-        return self._above[self.atoms.searchsorted(sizes, side="right")]
+        return self._staircase(sizes)
 
     def density(self, sizes: Array) -> Array:
         return np.zeros_like(sizes)
@@ -49,36 +54,43 @@ class DiscreteNumerics(LawNumerics):
     def _exceeded_with(self, chances: Array) -> Array:
         """Invert the survival function."""
         falling = np.append(self.atoms[::-1], 0)
-        return falling[self._above[-2::-1].searchsorted(chances)]
+        return falling[self._staircase.heights[-2::-1].searchsorted(chances)]
 
     def discount_loss(self, rate: float) -> float:
         """An atom y adds y (1 - (1 - exp(-z)) / z) with z = rate * y, which cancels for a small z."""
         z = np.maximum(rate * self.atoms, -600)
-        is_small = np.abs(z) < 0.3
-        by_series = z * np.polyval(_SERIES, z.clip(-1, 1))
-        directly = 1 + np.expm1(-z) / np.where(is_small, 1, z)
-        return float(self.masses @ (self.atoms * np.where(is_small, by_series, directly)))
+        small, large = np.split(z, [np.count_nonzero(np.abs(z) < 0.3)])
+        by_series = np.zeros_like(small)
+        for coefficient in _SERIES:
+            by_series += coefficient
+            by_series *= small
+        shares = np.append(by_series, 1 + np.expm1(-large) / large)
+        return float(self.masses @ (self.atoms * shares))
 
     @property
     def tail_rate(self) -> float:
         return math.inf
 
     def smoothed(self, sizes: Array) -> Array:
-        return self.survival(sizes) if not self.is_smeared else -self._stop_loss.derivative(sizes)
+        return self.tail(sizes) if self.is_smeared else self.survival(sizes)
 
     @property
     def breakpoints(self) -> Array:
-        return self.atoms if not self.is_smeared else self._stop_loss.edges
+        return self.tail.edges[1:] if self.is_smeared else self.atoms
 
     @cached_property
-    def _stop_loss(self) -> Piecewise:
-        """A smooth fit of E[max(Y - y, 0)]. Its slope smears the atoms but keeps each panel's mean."""
-        knots = np.append(0, self.atoms)
-        gaps = np.diff(knots)
-        values = np.append(np.cumsum((gaps * self._above[:-1])[::-1])[::-1], 0)
-        prominence = self.masses * np.minimum(gaps, np.append(gaps[1:], np.inf))
-        edges = np.concatenate([[0, self.upper], self.atoms[np.argsort(-prominence)[:KEPT_ATOMS]]])
-        return Piecewise.fit(lambda sizes: np.interp(sizes, knots, values), edges, 0, _SMOOTHING * self.mean)
+    def tail(self) -> Piecewise:
+        """G itself, or for many atoms a smooth function with the same low moments on each of its panels."""
+        return self._staircase.smoothed() if self.is_smeared else self._staircase.as_piecewise()
+
+    @cached_property
+    def coarse_tail(self) -> Piecewise:
+        return self.tail
+
+    def sample_ladder_heights(self, count: int, rng: np.random.Generator) -> Array:
+        """Invert the stop-loss function, which is a line between two atoms."""
+        stop_loss, sizes = self._staircase.areas[::-1], self._staircase.edges[::-1]
+        return np.interp(rng.random(count) * stop_loss[-1], stop_loss, sizes)
 
 
 @dataclass(frozen=True)
@@ -139,18 +151,29 @@ class Discrete(FloatLaw):
     probabilities: Any = None
 
     def __post_init__(self) -> None:
-        values = tuple(number("values", value, at_least=0) for value in items("values", self.values))
-        given = [1 / len(values)] * len(values) if self.probabilities is None else self.probabilities
-        shares = tuple(number("probabilities", share, at_least=0) for share in items("probabilities", given))
+        values = _amounts("values", self.values)
+        if self.probabilities is None:
+            shares = np.full(len(values), 1 / len(values))
+            probabilities = (1 / len(values),) * len(values)
+        else:
+            shares = _amounts("probabilities", self.probabilities)
+            probabilities = tuple(shares.tolist())
         if len(shares) != len(values):
             raise ValueError(
                 f"probabilities must have one entry for each of {len(values)} values, got {len(shares)}"
             )
-        check_total("probabilities", shares)
-        if np.dot(values, shares) == 0:
-            raise ValueError(f"values must include a possible claim above 0, got {reprlib.repr(values)}")
-        object.__setattr__(self, "values", values)
-        object.__setattr__(self, "probabilities", shares)
+        if self.probabilities is not None:
+            check_total("probabilities", probabilities)
+        object.__setattr__(self, "values", tuple(values.tolist()))
+        object.__setattr__(self, "probabilities", probabilities)
+        if values @ shares == 0:
+            raise ValueError(f"values must include a possible claim above 0, got {reprlib.repr(self.values)}")
+        # The arrays are at hand now, and turning the tuples back would take longer than all the rest.
+        object.__setattr__(self, "numerics", DiscreteNumerics(values, shares))
+
+    def __hash__(self) -> int:
+        stride = 1 + len(self.values) // _HASHED_VALUES
+        return hash((self.values[::stride], self.probabilities[::stride]))
 
     def __repr__(self) -> str:
         return (
@@ -160,3 +183,16 @@ class Discrete(FloatLaw):
     @cached_property
     def numerics(self) -> LawNumerics:
         return DiscreteNumerics(np.array(self.values), np.array(self.probabilities))
+
+
+def _amounts(name: str, given: Any) -> Array:
+    """Check for numbers of at least 0: all at once if they are plain, and else one by one."""
+    if hasattr(given, "dtype") and np.ndim(given) == 1 and len(given) and not np.ma.is_masked(given):
+        array = np.asarray(given)
+    else:
+        given = items(name, given)
+        is_plain = set(map(type, given)) <= {float, int, np.float64, np.int64}
+        array = np.array(given if is_plain else [None])
+    if array.dtype.kind in "iuf" and array.min() >= 0 and array.max() < math.inf:
+        return array.astype(float)
+    return np.array([number(name, entry, at_least=0) for entry in given])
