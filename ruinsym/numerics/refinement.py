@@ -9,7 +9,7 @@ from ruinsym.checks import Array
 
 
 class Approximation(NamedTuple):
-    """A solution. Its `levels` of refinement and estimated relative `errors` are by "space" and "time"."""
+    """A solution. Its `levels` of refinement and estimated relative `errors` are by direction."""
 
     values: Array
     levels: dict[str, int]
@@ -36,13 +36,14 @@ def refine_until_agreement(
     aim: float,
     floor: Array | float,
     change_per_error: float = 1,
+    fastest_fall: float | None = None,
 ) -> Approximation:
     """Raise one level at a time, and estimate the error in that direction by the change that this makes.
 
     Parameters
     ----------
     solve
-        ``solve(space=level, time=level)`` returns the values.
+        Called with a level for each direction, as in ``solve(space=1, time=0)``, it returns the values.
     choose
         Names the direction to refine next, or gives up with None.
     aim
@@ -51,8 +52,12 @@ def refine_until_agreement(
         As for `relative_change`.
     change_per_error
         How many times the remaining error a change is taken to be.
+    fastest_fall
+        If given, a change counts as no less than the one before it over this factor, since two solutions
+        may agree by chance. Each direction then needs two changes.
     """
     latest = first
+    earlier_errors = dict(first.errors)
     while latest.error > aim:
         direction = choose(latest)
         if direction is None:
@@ -60,5 +65,9 @@ def refine_until_agreement(
         levels = latest.finer_in(direction)
         values = solve(**levels)
         error = relative_change(latest.values, values, floor) / change_per_error
+        if fastest_fall is not None:
+            least = earlier_errors[direction] / fastest_fall
+            earlier_errors[direction] = error
+            error = max(error, least)
         latest = Approximation(values, levels, latest.errors | {direction: error})
     return latest

@@ -132,6 +132,8 @@ def radau_change(stages: list[tuple[Array, Array]], step: float) -> Array:
     Each of the `stages` is the matrix at that time, and the rate ``matrix @ f + source``.
     """
     matrices, rates = zip(*stages, strict=True)
+    if all(np.array_equal(matrix, matrices[0]) for matrix in matrices[1:]):
+        return _uncoupled_change(matrices[0], np.array(rates), step)
     size = len(rates[0])
     system = np.kron(RADAU_RATES / step, np.eye(size))
     for stage, matrix in enumerate(matrices):
@@ -140,3 +142,19 @@ def radau_change(stages: list[tuple[Array, Array]], step: float) -> Array:
     # As in `Resolvent`, factoring the transpose keeps small values accurate.
     factors = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
     return linalg.lu_solve(factors, np.concatenate(rates), trans=1)[-size:]
+
+
+def _uncoupled_change(matrix: Array, rates: Array, step: float) -> Array:
+    """The eigenvectors of `RADAU_RATES` uncouple stages with one matrix, to a fifth of the work."""
+    eigenvalues, vectors = np.linalg.eig(RADAU_RATES)
+    resolvent = Resolvent(matrix)
+    change = np.zeros(len(matrix))
+    for eigenvalue, weight, rate in zip(
+        eigenvalues, vectors[-1], np.linalg.solve(vectors, rates), strict=True
+    ):
+        if eigenvalue.imag == 0:
+            change += weight.real * resolvent.at(eigenvalue.real / step)(rate.real)
+        elif eigenvalue.imag > 0:
+            # Its conjugate adds as much.
+            change += 2 * (weight * resolvent.at(eigenvalue / step)(rate)).real
+    return change

@@ -15,7 +15,7 @@ at the horizon                V = x if liquidated or 0  V = 0
 ============================  ========================  =================
 
 This module answers the cases that need no equation, and gives the others a finite time from which to solve
-backwards. `rising_barrier_scheme` does the solving.
+backwards. `rising_barrier_refinement` does the solving.
 
 References
 ----------
@@ -26,7 +26,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
@@ -35,10 +34,9 @@ from ruinsym.claims.numerics import power_remainder
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS
 from ruinsym.problem import Problem
 from ruinsym.solvers.backward import PROMISED
-from ruinsym.solvers.backward.rising_barrier_scheme import TerminalValueProblem, initial_values
+from ruinsym.solvers.backward.rising_barrier_refinement import initial_values
+from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
 from ruinsym.solvers.barrier_path import BarrierPath, barrier_path, pays_for_ever, ruin_is_certain_below
-
-Curve: TypeAlias = Callable[[Array], Array]
 
 _SMALLEST = 1e-12
 """Smaller probabilities, or dividends in typical claims, are right to the promised share of this number."""

@@ -1,4 +1,4 @@
-"""The scheme for the backward equation of `rising_barrier`, for any claim law.
+"""The backward equation of `rising_barrier` on panels, which serve smooth values and long times.
 
 Let h(t) be the highest possible surplus. The share z = x / h(t) lives on [0, 1] at all times, and with the
 time τ = -t running back, u(z, τ) = V(z h, t) solves
@@ -8,154 +8,169 @@ time τ = -t running back, u(z, τ) = V(z h, t) solves
 The claims have the form that `generator_matrix` explains. In z this is solved by the discontinuous Galerkin
 method. Resting at z = 1 is one more unknown, which the last panel takes as its boundary value. It obeys the
 same equation, with the dividend rate c + r h - h' in place of the first term, and so implies the condition
-on V_x at the barrier. Time runs back by Radau steps. Panels and steps double until two solutions agree.
+on V_x at the barrier. Time runs back by Radau steps.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
-from ruinsym.claims.numerics import LawNumerics, sums_of
+from ruinsym.checks import Array
 from ruinsym.numerics import galerkin
 from ruinsym.numerics.galerkin_convolution import StretchedConvolution
-from ruinsym.numerics.refinement import Approximation, refine_until_agreement
+from ruinsym.numerics.piecewise import Piecewise, gauss_rule
 from ruinsym.numerics.time_stepping import RADAU_STAGES, radau_change
-from ruinsym.payoffs import Payoff
-from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.generator_matrix import tail_until
-from ruinsym.solvers.barrier_path import BarrierPath
+from ruinsym.solvers.backward.tail_projection import mean_survival, projected_tail
+from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
 
-_AIM = 4e-5
-"""For the error in space and that in time, so that their sum keeps the promise."""
-_CHANGE_PER_ERROR = 3
-"""Both errors fall at least quadratically, so a third of the change from a doubling is what is left."""
 _FIRST_PANELS = 3
 """The number of equal panels at level 0."""
 _FIRST_DENSITY = 1.5
 """The steps at level 0 for each e-fold of the time from a breakpoint."""
-_MOST_PANELS, _MOST_SECONDS = 56, 5
-"""For one solution. A step factors a dense matrix, whose cost is cubic in the panels."""
+_MOST_PANELS = 90
+"""The convolution keeps a table for each pair of panels, which then take over 100 MB."""
 _MOST_GRADED_PANELS, _MOST_GRADED_AT_BARRIER = 8, 3
 """Towards either end, each panel is a quarter as wide as its neighbour."""
 _FEW_BREAKPOINTS, _MORE_BREAKPOINTS = 3, 10
-"""Breakpoints at fixed capitals stay on the edges of panels only below a constant barrier. It gets more."""
+"""Breakpoints at fixed capitals stay on the edges of panels only below a flat barrier. It gets more."""
+_FIRST_KINKS = 5
+"""Rough claims get so many breakpoints at level 0 below a flat barrier, and each level doubles them."""
+_FLAT = 1e-3
+"""A barrier that rises by less than this share counts as flat."""
+_SMOOTHER_PER_CLAIM = 0.1
+"""Each further claim moves a breakpoint to the next derivative, where it matters about this much less."""
+_EXACT_ATOMS = 32
+"""Up to so many atoms, the kernel is G itself. The work grows with its panels, so more are projected."""
+_FIRST_KERNEL_PANELS = 6
+"""At level 0 a projected kernel has so many equal panels, as many geometric ones, and as many at atoms."""
+_PARTS_OF_STEP = 32
+"""The chance that a claim exceeds the barrier is averaged over so many parts of a step."""
 _NEARLY_ZERO = 1e-9
 """As a share, the least height, time or width that is divided by."""
 
 
-@dataclass(frozen=True)
-class TerminalValueProblem:
-    """The backward equation on the times from 0 to an end.
+class Panels:
+    """Solves from the end back to the time `begin`. Each level doubles the panels or the steps."""
 
-    Attributes
-    ----------
-    terminal_value
-        What each capital is worth at the end. None stands for the stationary solution: nothing moves after.
-    is_far
-        Whether the end is so far off that it needs no short steps.
-    """
+    def __init__(self, equation: TerminalValueProblem, begin: float = 0) -> None:
+        self._equation = equation
+        self._begin = begin
 
-    barrier: BarrierPath
-    payoff: Payoff
-    discount: float
-    end: float
-    terminal_value: Callable[[Array], Array] | None
-    is_far: bool = False
+    def seconds(self, space: int, time: int = 0) -> float:
+        """Estimate the time from the sizes, so that the answer does not depend on the machine."""
+        equation = self._equation
+        panels = len(_edges(equation, space)) - 1
+        if panels > _MOST_PANELS:
+            return math.inf
+        atoms = len(equation.barrier.law.atoms)
+        kernel_panels = atoms if atoms <= _EXACT_ATOMS else len(_kernel_edges(equation, space))
+        to_convolve = 1e-5 * panels * (panels + kernel_panels / 2)
+        to_set_up = 1.5e-4 * panels**2 + to_convolve
+        # A step has an overhead and factors a matrix. If the barrier moves, it builds three and couples them.
+        if equation.barrier.slope:
+            per_step = 3e-3 + 3 * to_convolve + 5e-7 * panels**3
+        else:
+            per_step = 2e-3 + 1e-5 * panels**2 + 1e-7 * panels**3
+        return to_set_up + per_step * (len(self._times(time)) - 1)
 
-    @cached_property
-    def first_absorption(self) -> float:
-        """When the highest possible surplus reaches the absorbing level, where it stays."""
-        return self.barrier.earliest_time_at(self.barrier.absorbing_level)
+    def _times(self, level: int) -> Array:
+        times = _times(self._equation, level)
+        return np.append(self._begin, times[times > self._begin])
 
-    @cached_property
-    def final_height(self) -> float:
-        return float(self.barrier.highest_surplus(np.array(self.end)))
-
-
-def initial_values(equation: TerminalValueProblem, capital: Array, floor: Array | float) -> Array:
-    """Return the values at time 0, for capital up to the barrier's start; below `floor` less accurately."""
-    start = min(equation.barrier.start, equation.barrier.absorbing_level)
-    shares = np.minimum(capital / start, 1) if start else np.ones_like(capital)
-    is_stationary = equation.end == 0
-    if is_stationary and not equation.barrier.law.has_many_atoms:
-        aim, promised = ACCURACY / 10, ACCURACY
-    else:
-        aim, promised = _AIM, PROMISED
-
-    def solve(space: int, time: int) -> Array:
-        edges = _edges(equation, space)
-        state = _Scheme(equation, edges).solve(_times(equation, time))
+    def value(self, space: int, time: int = 0) -> Curve:
+        """Return the value at the time `begin`, as a function of the capital."""
+        edges = _edges(self._equation, space)
+        state = _Scheme(self._equation, edges, _kernel(self._equation, space)).solve(self._times(time))
         coefficients = state[:-1].reshape(-1, galerkin.ORDERS)
-        return np.where(shares < 1, galerkin.evaluate(edges, coefficients, shares), state[-1])
+        height = self._equation.height(self._begin)
 
-    def choose(latest: Approximation) -> str | None:
-        possible = [
-            direction
-            for direction, error in latest.errors.items()
-            if error > aim and _is_affordable(equation, **latest.finer_in(direction))
-        ]
-        return max(possible, key=lambda direction: latest.errors[direction], default=None)
+        def value(capital: Array) -> Array:
+            shares = capital / height if height else np.ones_like(capital)
+            return np.where(shares < 1, galerkin.evaluate(edges, coefficients, shares), state[-1])
 
-    levels = {"space": 0, "time": 0}
-    first = Approximation(
-        solve(**levels), levels, {"space": math.inf, "time": 0 if is_stationary else math.inf}
-    )
-    best = refine_until_agreement(
-        solve, first, choose, aim=aim, floor=floor, change_per_error=_CHANGE_PER_ERROR
-    )
-    warn_if_inaccurate(best.error, "the value has too much detail below the barrier", promised)
-    return best.values
+        return value
 
 
-def _is_affordable(equation: TerminalValueProblem, space: int, time: int) -> bool:
-    """Estimate the time from the sizes, so that the answer does not depend on the machine."""
-    if space + time <= 1:
-        # Without one refinement there would be no estimate of the error.
-        return True
-    panels = len(_edges(equation, space)) - 1
-    # A step has an overhead, builds matrices, and factors one.
-    seconds_per_step = 3e-3 + 4e-5 * panels**2 + 7e-7 * panels**3
-    return panels <= _MOST_PANELS and len(_times(equation, time)) * seconds_per_step <= _MOST_SECONDS
-
-
-def _breakpoints(law: LawNumerics, most: int) -> Array:
+def _breakpoints(equation: TerminalValueProblem, height: float, most: int) -> Array:
     """Return the capitals at which the value is least smooth: sums of the sizes at which the law is not."""
-    sizes = np.append(0, law.breakpoints)
-    breakpoints = np.zeros(1)
-    while True:
-        with_one_more_claim = sums_of(breakpoints, sizes)
-        if not len(breakpoints) < len(with_one_more_claim) <= most:
-            return breakpoints
-        breakpoints = with_one_more_claim
+    law = equation.barrier.law
+    sizes = np.append(law.atoms, law.density_breakpoints)
+    if equation.has_rough_claims and not len(sizes):
+        # A narrow peak is cut into more parts as well, or every level would resolve it equally badly.
+        lowest, highest = equation.claim_quantiles[[0, -1]]
+        sizes = np.linspace(lowest, highest, most.bit_length() - 1)
+    weights = np.append(law.masses, np.ones(len(sizes) - len(law.masses)))
+    sizes, weights = _weightiest(sizes, weights, height, most)
+    sums, of_sums = np.zeros(1), np.ones(1)
+    for _ in range(most):
+        sums = np.append(0, np.add.outer(sums, sizes))
+        of_sums = np.append(1, _SMOOTHER_PER_CLAIM * np.outer(of_sums, weights))
+        sums, of_sums = _weightiest(sums, of_sums, height, most)
+    return np.sort(sums)
+
+
+def _weightiest(points: Array, weights: Array, height: float, most: int) -> tuple[Array, Array]:
+    """Merge the points that differ by rounding alone, and keep those up to a height that weigh most."""
+    is_below = points <= height
+    points, weights = points[is_below], weights[is_below]
+    _, first, group = np.unique(
+        np.round(points / height / _NEARLY_ZERO), return_index=True, return_inverse=True
+    )
+    totals = np.bincount(group, weights)
+    kept = np.argsort(-totals, kind="stable")[:most]
+    return points[first[kept]], totals[kept]
 
 
 def _edges(equation: TerminalValueProblem, level: int) -> Array:
     """Return equal panels of shares, graded at both ends down to a claim of the tallest interval."""
-    barrier = equation.barrier
+    law, first_height = equation.barrier.law, equation.height(0)
     count = _FIRST_PANELS * 2**level
-    claims_per_panel = equation.final_height / barrier.law.unit / count
+    claims_per_panel = equation.final_height / law.unit / count
     quarterings = min(math.ceil(math.log(max(claims_per_panel, 2), 4)), _MOST_GRADED_PANELS)
     graded = 4.0 ** -np.arange(1, quarterings + 1) / count
     edges = np.concatenate([np.linspace(0, 1, count + 1), graded, 1 - graded[:_MOST_GRADED_AT_BARRIER]])
-    if barrier.start:
-        most = _FEW_BREAKPOINTS if barrier.slope else _MORE_BREAKPOINTS
-        shares = _breakpoints(barrier.law, most) / min(barrier.start, barrier.absorbing_level)
+    if first_height:
+        if equation.final_height > (1 + _FLAT) * first_height:
+            most = _FEW_BREAKPOINTS
+        else:
+            most = _FIRST_KINKS * 2**level if equation.has_rough_claims else _MORE_BREAKPOINTS
+        shares = _breakpoints(equation, first_height, most) / first_height
         # One that all but meets the barrier would cut off a sliver of a panel.
         edges = np.append(edges, shares[shares < 1 - 1e-6])
     edges = np.unique(edges)
     return edges[np.diff(edges, prepend=-1) > _NEARLY_ZERO]
 
 
+def _kernel(equation: TerminalValueProblem, level: int) -> Piecewise:
+    """Return G in the law's unit. A projection is refined with the panels, so the same test judges both."""
+    law = equation.barrier.law
+    if len(law.atoms) > _EXACT_ATOMS:
+        projected = projected_tail(law, _kernel_edges(equation, level))
+        return Piecewise(projected.edges / law.unit, projected.coefficients)
+    fitted = law.coarse_tail if equation.end > 0 else law.tail
+    return tail_until(law, fitted, equation.final_height / law.unit)
+
+
+def _kernel_edges(equation: TerminalValueProblem, level: int) -> Array:
+    law = equation.barrier.law
+    count = _FIRST_KERNEL_PANELS * 2**level
+    end = min(law.upper, equation.final_height + law.unit)
+    heavy, _ = _weightiest(law.atoms, law.masses, end, count)
+    equal = np.linspace(0, end, count + 1)
+    geometric = np.geomspace(min(law.unit, end) / count, end, count, endpoint=False)
+    edges = np.concatenate([equal, geometric, heavy, law.density_breakpoints, [equation.height(0)]])
+    return np.unique(edges[edges <= end])
+
+
 def _times(equation: TerminalValueProblem, level: int) -> Array:
     """Return the ends of the steps. They are short on both sides of a time at which the value is rough."""
     barrier, dynamics = equation.barrier, equation.barrier.dynamics
     density = _FIRST_DENSITY * 2**level
-    passages = [barrier.earliest_time_at(capital) for capital in _breakpoints(barrier.law, _FEW_BREAKPOINTS)]
+    highest = max(equation.final_height, barrier.law.unit)
+    passages = map(barrier.earliest_time_at, _breakpoints(equation, highest, _FEW_BREAKPOINTS))
     rough_times = [barrier.first_contact, equation.first_absorption, *passages]
     breakpoints = sorted({0.0, equation.end, *(time for time in rough_times if time < equation.end)})
     time_scale = 1 / (dynamics.intensity + equation.discount + dynamics.interest)
@@ -192,19 +207,20 @@ def _operators(edges: tuple[float, ...]) -> tuple[StretchedConvolution, Array, A
 class _Scheme:
     """The equation on given panels. A state is their coefficients, and last the value at z = 1."""
 
-    def __init__(self, equation: TerminalValueProblem, edges: Array) -> None:
+    def __init__(self, equation: TerminalValueProblem, edges: Array, tail: Piecewise) -> None:
         self._equation = equation
         self._edges = edges
         convolution, self._derivative, self._share_times_derivative = _operators(tuple(edges))
         self._identity = np.eye(len(self._derivative))
         self._constant = np.zeros(len(self._derivative))
         self._constant[:: galerkin.ORDERS] = 1
+        self._at_zero = np.zeros(len(self._derivative))
+        self._at_zero[: galerkin.ORDERS] = galerkin.AT_LEFT
 
         law = equation.barrier.law
         self._least_height = _NEARLY_ZERO * law.unit
         self._final_height = max(equation.final_height, self._least_height)
-        fitted = law.coarse_tail if equation.end > 0 else law.tail
-        tail = tail_until(law, fitted, self._final_height / law.unit)
+        self._ruinous_at_end = law.survival(np.array([self._final_height]))[0] if len(law.atoms) else None
         # Below a constant barrier every stage of every step has the same height.
         self._claims_below = lru_cache(maxsize=1)(lambda height: convolution(tail, height / law.unit))
 
@@ -218,9 +234,27 @@ class _Scheme:
             middle = (later + earlier) / 2
             has_contact = middle > self._equation.barrier.first_contact
             absorbs = middle > self._equation.first_absorption
-            stages = [self._system(time, state, has_contact, absorbs) for time in stage_times]
+            stages = [
+                self._system(time, state, has_contact, absorbs, ruinous)
+                for time, ruinous in zip(stage_times, self._ruinous_at_stages(later, step), strict=True)
+            ]
             state = state + radau_change(stages, step)
         return state
+
+    def _ruinous_at_stages(self, later: float, step: float) -> list[float | None]:
+        """Return the chance that a claim exceeds the highest surplus, if atoms make it jump within a step.
+
+        The stages would see a jump late or early, so they get the projection on the quadratics in time.
+        """
+        barrier = self._equation.barrier
+        if not (barrier.slope and len(barrier.law.atoms)):
+            return [self._ruinous_at_end] * len(RADAU_STAGES)
+        shares = np.linspace(1, 0, _PARTS_OF_STEP + 1)
+        means = mean_survival(barrier.law, barrier.highest_surplus((later - step * shares).clip(0)))
+        nodes, weights = gauss_rule(2)
+        polynomials = weights @ galerkin.basis(shares[1:, None] + nodes / _PARTS_OF_STEP, 3)
+        series = means @ polynomials / _PARTS_OF_STEP * galerkin.INVERSE_NORMS[:3]
+        return list(galerkin.basis(RADAU_STAGES, 3) @ series)
 
     def _terminal_state(self) -> Array:
         equation, height = self._equation, self._final_height
@@ -228,15 +262,20 @@ class _Scheme:
         if value is None:
             zero = np.zeros_like(self._constant)
             absorbs = equation.first_absorption < math.inf
-            matrix, source = self._system(equation.end, zero, has_contact=True, absorbs=absorbs)
+            matrix, source = self._system(
+                equation.end, zero, has_contact=True, absorbs=absorbs, ruinous=self._ruinous_at_end
+            )
             return np.linalg.solve(-matrix, source)
         at_top = 0 if equation.end > equation.first_absorption else value(np.array([height]))
         return np.append(galerkin.project(lambda share: value(height * share), self._edges), at_top)
 
-    def _system(self, time: float, state: Array, has_contact: bool, absorbs: bool) -> tuple[Array, Array]:
+    def _system(
+        self, time: float, state: Array, has_contact: bool, absorbs: bool, ruinous: float | None
+    ) -> tuple[Array, Array]:
         """Return the matrix of the equation, and the rate at which it changes a state.
 
         The highest surplus moves freely until it `has_contact` with the barrier, and rests once it `absorbs`.
+        A claim exceeds it with the chance `ruinous`, or if that is None with what the kernel says.
         """
         barrier, discount = self._equation.barrier, self._equation.discount
         premium, interest = barrier.dynamics.premium, barrier.dynamics.interest
@@ -255,6 +294,9 @@ class _Scheme:
             premium / height * self._derivative + (interest - speed / height) * self._share_times_derivative
         )
         matrix -= intensity * convolution + discount * self._identity
+        if ruinous is not None:
+            matrix[-1] -= intensity * (ruinous - tail[-1]) * self._at_zero
+            tail = np.append(tail[:-1], ruinous)
         if self._equation.payoff.is_dividends:
             source = np.zeros_like(state)
             source[-1] = income - speed

@@ -1,0 +1,213 @@
+"""Which scheme solves the backward equation of `rising_barrier`, and how finely.
+
+==================  ===================================  ====================================================
+scheme              serves                               because
+==================  ===================================  ====================================================
+panels              smooth laws, and stationary values   high degrees and long steps make them fast
+lattice             rough laws, up to an end in reach    it follows every kink and ripple
+panels, then        rough laws, up to a far end          the panels' error oscillates in the capital, and the
+the lattice                                              first few claims average it out
+==================  ===================================  ====================================================
+
+A law is *rough* if it has atoms, or a narrow peak that acts like one. Each scheme is refined until its
+solutions agree or its time is spent, and then the next one gets its turn.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+
+from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
+from ruinsym.numerics.refinement import Approximation, refine_until_agreement
+from ruinsym.solvers.backward import PROMISED
+from ruinsym.solvers.backward.rising_barrier_lattice import Lattice, span_of_claims
+from ruinsym.solvers.backward.rising_barrier_scheme import Panels
+from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
+
+_AIM = 0.4 * PROMISED
+"""For the error in each direction, so that their sum keeps the promise."""
+_CHANGE_PER_ERROR = 3
+"""For a smooth law errors fall at least quadratically, so a third of the change from a doubling is left."""
+_LATTICE_FALL, _PANEL_FALL = 4, 8
+"""For a rough law, an error that seems to fall faster than this in one doubling is put down to chance."""
+_SECONDS, _FIRST_SECONDS = 7.5, 4.5
+"""The estimated time for all solutions of a question, and for those of the first scheme."""
+_EARLY_CLAIMS = 4
+"""After the panels, the lattice covers so many expected claims. Only 2% of paths have none by then."""
+_LATTICE_SECONDS = 1.5
+"""A lattice is cheap if it takes no longer at the usual level."""
+_LEAST_LEVEL, _USUAL_LEVEL = 2, 4
+"""The first estimate of a lattice's error comes at 16 cells a claim, and most keep the promise at 64."""
+_USUAL_RUIN = np.array([1e-3])
+"""Before ruin is known, its ripple is judged as for this probability."""
+
+Scheme: TypeAlias = Callable[[float], Approximation]
+"""It refines until the estimated time that the question has taken would pass a deadline."""
+
+
+def initial_values(equation: TerminalValueProblem, capital: Array, floor: Array | float) -> Array:
+    """Return the values at time 0, for capital up to the barrier's start; below `floor` less accurately."""
+    refinement = _Refinement(equation, np.minimum(capital, equation.height(0)), floor)
+    if equation.end == 0 and not equation.barrier.law.has_many_atoms:
+        best, promised = refinement.stationary(_SECONDS), ACCURACY
+    else:
+        first, *others = refinement.schemes()
+        best, promised = first(_FIRST_SECONDS if others else _SECONDS), PROMISED
+        if others and not best.error <= PROMISED:
+            best = min(others[0](_SECONDS), best, key=lambda result: result.error)
+    warn_if_inaccurate(best.error, "the value has too much detail below the barrier", promised)
+    return best.values
+
+
+@dataclass
+class _Refinement:
+    """The schemes for one question, and the estimated time that they have `spent`."""
+
+    equation: TerminalValueProblem
+    capital: Array
+    floor: Array | float
+    spent: float = 0
+
+    def schemes(self) -> list[Scheme]:
+        """Return one or two schemes, the more promising first."""
+        equation = self.equation
+        with_panels = self.on_panels_then_lattice if equation.has_rough_claims else self.on_panels
+        if equation.terminal_value is None or self._lattice.seconds(_LEAST_LEVEL) > _LATTICE_SECONDS:
+            return [with_panels]
+        if equation.has_rough_claims:
+            is_cheap = self._lattice.seconds(_USUAL_LEVEL) < _LATTICE_SECONDS
+            if is_cheap or _ripple(equation, _USUAL_RUIN) > _AIM:
+                return [self.on_lattice, with_panels]
+        return [with_panels, self.on_lattice]
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice(self.equation, self.equation.end, self.capital)
+
+    def stationary(self, deadline: float) -> Approximation:
+        panels = Panels(self.equation)
+        return self._refine(
+            lambda space: panels.value(space)(self.capital),
+            panels.seconds,
+            {"space": 0},
+            deadline,
+            aim=ACCURACY / 10,
+            change_per_error=_CHANGE_PER_ERROR,
+        )
+
+    def on_panels(self, deadline: float) -> Approximation:
+        panels = Panels(self.equation)
+        return self._refine(
+            lambda space, time: panels.value(space, time)(self.capital),
+            panels.seconds,
+            {"space": 0, "time": 0},
+            deadline,
+            change_per_error=_CHANGE_PER_ERROR,
+        )
+
+    def on_lattice(self, deadline: float) -> Approximation:
+        assert self.equation.terminal_value is not None
+        return self._march(self._lattice, self.equation.terminal_value, deadline)
+
+    def _march(self, lattice: Lattice, terminal_value: Curve, deadline: float) -> Approximation:
+        solve = partial(lattice.initial_values, terminal_value)
+        return self._refine(solve, lattice.seconds, {"level": 0}, deadline, fastest_fall=_LATTICE_FALL)
+
+    def on_panels_then_lattice(self, deadline: float) -> Approximation:
+        equation = self.equation
+        handover = _EARLY_CLAIMS / equation.fastest_rate
+        if equation.terminal_value is not None:
+            handover = min(handover, equation.end / 2)
+        lattice = Lattice(equation, handover, self.capital)
+        if lattice.seconds(_LEAST_LEVEL) > _LATTICE_SECONDS:
+            # Only a barrier of many thousand claims has so many cells.
+            late, _ = self._panels_until(0, lambda value: value(self.capital), deadline)
+            return late
+
+        # The coarsest lattice serves to weigh the panels' error.
+        weigh = partial(lattice.initial_values, level=0)
+        late, value = self._panels_until(handover, weigh, deadline - _LATTICE_SECONDS)
+        early = self._march(lattice, value, max(deadline, self.spent + _LATTICE_SECONDS))
+        return Approximation(early.values, late.levels | early.levels, late.errors | early.errors)
+
+    def _panels_until(
+        self, begin: float, to_time_zero: Callable[[Curve], Array], deadline: float
+    ) -> tuple[Approximation, Curve]:
+        """Refine panels for a rough law. Return what they lead to at time 0, and their value at `begin`."""
+        panels = Panels(self.equation, begin)
+        value = cache(panels.value)
+        # Time goes first, while the panels are few. It needs three levels, so it starts one lower.
+        levels = {"time": -1, "space": 0} if begin < self.equation.end else {"space": 0}
+        result = self._refine(
+            lambda **levels: to_time_zero(value(**levels)),
+            panels.seconds,
+            levels,
+            deadline,
+            fastest_fall=_PANEL_FALL,
+        )
+        ripple = _ripple(self.equation, np.maximum(result.values, self.floor))
+        return result._replace(errors=result.errors | {"ripple": ripple}), value(**result.levels)
+
+    def _refine(
+        self,
+        solve: Callable[..., Array],
+        seconds: Callable[..., float],
+        levels: dict[str, int],
+        deadline: float,
+        aim: float = _AIM,
+        change_per_error: float = 1,
+        fastest_fall: float | None = None,
+    ) -> Approximation:
+        def choose(latest: Approximation) -> str | None:
+            # Without a first estimate of the error there would be nothing to say.
+            possible = [
+                direction
+                for direction, error in latest.errors.items()
+                if error == math.inf
+                or (error > aim and self.spent + seconds(**latest.finer_in(direction)) <= deadline)
+            ]
+            direction = max(possible, key=lambda direction: latest.errors[direction], default=None)
+            if direction is not None:
+                self.spent += seconds(**latest.finer_in(direction))
+            return direction
+
+        self.spent += seconds(**levels)
+        first = Approximation(solve(**levels), levels, dict.fromkeys(levels, math.inf))
+        return refine_until_agreement(
+            solve,
+            first,
+            choose,
+            aim=aim,
+            floor=self.floor,
+            change_per_error=change_per_error,
+            fastest_fall=fastest_fall,
+        )
+
+
+def _ripple(equation: TerminalValueProblem, ruin: Array) -> float:
+    """Estimate the relative height of the ripple that a horizon leaves in ruin, which panels do not see.
+
+    With claims on a lattice, paths can be ruined only just before the premium completes a span, so ruin
+    grows in waves. Claims off the lattice and interest blur the waves, and a rest on the barrier ends them.
+    """
+    if equation.payoff.is_dividends or equation.is_far or equation.terminal_value is None:
+        return 0.0
+    dynamics, horizon = equation.barrier.dynamics, equation.end
+    span = span_of_claims(equation)
+    sizes = equation.claim_quantiles
+    claims = dynamics.intensity * horizon
+    by_claims = claims * (1 - abs(np.exp(2j * np.pi * sizes / span).mean()))
+    by_interest = claims * (dynamics.interest * horizon) ** 2
+    # A diffusion with the same moments leaves the room below the barrier at this rate.
+    variance = dynamics.intensity * np.mean(sizes**2)
+    room = equation.final_height + span
+    leaving_rate = dynamics.drift**2 / (2 * variance) + variance / 2 * (np.pi / room) ** 2
+    e_folds = 1 - math.log(ruin.min())
+    damping = by_claims + by_interest + max(leaving_rate * horizon - e_folds, 0)
+    # A wave is worth this much time, and ruin grows by about its e-folds while the horizon grows by one.
+    wave = span**2 / (8 * dynamics.premium * equation.typical_claim)
+    return wave * e_folds / horizon * math.exp(-damping)
