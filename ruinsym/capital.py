@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import Answer, Array, amounts, shaped, warn_if_inaccurate
 from ruinsym.dispatch import SOLVERS, solve
 from ruinsym.models import Model
-from ruinsym.numerics.roots import root_between
+from ruinsym.numerics.roots import first_crossings, root_between
 from ruinsym.problem import Problem, checked_problem
 from ruinsym.solvers import certain_ruin, seal
-from ruinsym.solvers.backward import PROMISED, free_surplus
-from ruinsym.solvers.backward.free_surplus_scheme import SMALLEST
+from ruinsym.solvers.backward import PROMISED, SMALLEST, free_surplus
 from ruinsym.table import ANY_MODEL, PAULSEN, Row, Table
 
 Curve: TypeAlias = Callable[[Array], Array]
@@ -81,12 +80,34 @@ def _by_bisection(problem: Problem, limits: Array) -> Array:
     return np.array([least_capital(limit) for limit in limits])
 
 
+def _by_seal(problem: Problem, limits: Array) -> Array | None:
+    """Search on Seal's formula, which refines its lattice only where the probability is near the limit."""
+    if not seal.is_needed(problem):
+        return None
+    formula = seal.Formula(problem)
+
+    def excess(capital: Array, which: np.ndarray) -> Array:
+        values, _ = formula.ruin(capital, limits[which])
+        return np.log(np.maximum(values, 1e-300) / limits[which])
+
+    capital = first_crossings(excess, np.full(len(limits), _typical_loss(problem)), _PRECISION)
+    values, errors = formula.ruin(capital, limits)
+    # A search can also end on the step to 0 where the lattices run out.
+    misses = np.abs(values - limits) / np.maximum(limits, SMALLEST)
+    needs_none = (capital == 0) & (values < limits / (1 + errors))
+    errors = np.where(needs_none, 0, np.maximum(errors, misses))
+    for_panels = formula.check(errors)
+    if for_panels.any():
+        capital[for_panels] = _on_one_curve(problem, limits[for_panels])
+    _warn_if_below(SMALLEST, limits[~for_panels])
+    return capital
+
+
 def _on_one_curve(problem: Problem, limits: Array) -> Array:
     """Solve the backward equation once, refining it where the present curve meets the limits."""
     _warn_if_below(SMALLEST, limits)
     invert = partial(_crossings, limits=limits, first_guess=_typical_loss(problem))
-    curve = seal.curve(problem) if problem.traits == _CLASSICAL_WITH_HORIZON else None
-    return invert(curve or free_surplus.curve(problem, wanted=invert))
+    return invert(free_surplus.curve(problem, wanted=invert))
 
 
 def _by_root_search(problem: Problem, limits: Array) -> Array:
@@ -96,7 +117,7 @@ def _by_root_search(problem: Problem, limits: Array) -> Array:
 
 
 def _warn_if_below(least: float, limits: Array) -> None:
-    if limits.min() < least:
+    if (limits < least).any():
         warn_if_inaccurate(1, f"probabilities below {least:.0e} are not resolved", PROMISED)
 
 
@@ -128,12 +149,11 @@ def _crossing(curve: Curve, limit: float, first_guess: float) -> float:
     return root_between(excess, low, high, _PRECISION)
 
 
-_CLASSICAL_WITH_HORIZON = {"classical", "none", "ruin", "horizon"}
-
 INVERSIONS: Table[Array] = Table(
     "no solver finds the required capital of",
     Row(_none_is_enough, ANY_MODEL, when=certain_ruin.is_decidable, may_decline=True),
     Row(_by_bisection, "walk"),
+    Row(_by_seal, "classical", needs="horizon", may_decline=True),
     Row(_on_one_curve, PAULSEN, needs="horizon"),
     Row(_on_one_curve, PAULSEN, needs="return_intensity"),
     Row(_by_root_search, ANY_MODEL, options="horizon", when=SOLVERS.is_sure_of),

@@ -28,11 +28,10 @@ from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.numerics.galerkin import ORDERS
 from ruinsym.numerics.piecewise import distinct
 from ruinsym.problem import Problem
-from ruinsym.solvers import free_ruin_by
+from ruinsym.solvers import free_ruin_by, ripple
 from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.free_surplus_scheme import FARTHEST, Curve, Solution
 from ruinsym.solvers.scale.collocation.ladder_heights import breakpoints_of
-from ruinsym.solvers.seal import blur, span_of
 
 _AIM = 3e-5
 """For the error in space and that in time, so that their sum keeps the promise with room for the others."""
@@ -83,8 +82,9 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
         needs_steps = in_time > max(aim, min(in_space / 10, 10 * PROMISED)) and steps < _MOST_STEPS
         is_done = not (needs_panels or needs_steps)
 
-        if is_done and not follows_lattice and solution.ripple() > PROMISED:
-            on_lattice = _along_lattice(problem, solution, edges, steps)
+        height, wave = (0.0, None) if follows_lattice else solution.highest_wave()
+        if is_done and wave and height > _AIM:
+            on_lattice = _along_lattice(problem, wave, solution, edges, steps)
             if on_lattice is not None:
                 edges, steps = on_lattice
                 follows_lattice = True
@@ -100,9 +100,8 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
 
     warn_if_inaccurate(max(in_space, in_time), "the solution has too much detail", PROMISED)
     warn_if_inaccurate(solution.truncation_error(), "the tail decays too slowly", PROMISED)
-    if not follows_lattice:
-        cause = "claims on a lattice leave a ripple that is smoothed over"
-        warn_if_inaccurate(solution.ripple(), cause, PROMISED)
+    warn_if_inaccurate(solution.error_by_smearing(), "the many values of the claims are smoothed", PROMISED)
+    warn_if_inaccurate(height, "claims on or near a lattice leave a ripple that is smoothed over", PROMISED)
     return solution.curve
 
 
@@ -160,20 +159,23 @@ def _extended(edges: Array, greatest_capital: float) -> Array:
 
 
 def _along_lattice(
-    problem: Problem, solution: Solution, edges: Array, steps: int
+    problem: Problem, wave: ripple.Wave, solution: Solution, edges: Array, steps: int
 ) -> tuple[Array, int] | None:
     """Return edges and steps that resolve the ripple from claims on a lattice, or None if none can."""
     dynamics = problem.dynamics
     law = dynamics.claims.numerics
-    span = span_of(law)
+    span = wave.span
     income = dynamics.premium * problem.horizon
-    reach = solution.capital[solution.is_resolved].max() * law.unit + income + law.atoms[-1]
-    is_blurred = blur(dynamics, problem.horizon, np.zeros(1))[0] > span / _SHARP_LATTICE
+    reach = solution.capital[solution.is_resolved].max() * law.unit + income + 2 * span
+    variance = wave.variance + ripple.blur(dynamics, problem.horizon, np.zeros(1))[0]
+    is_blurred = math.sqrt(variance) > span / _SHARP_LATTICE
     if not is_blurred or reach / span >= _MOST_PANELS / 2:
         return None
     lattice = np.arange(0, reach, span) / law.unit
     four_steps_per_span = 2 ** math.ceil(math.log2(4 * income / span))
-    return distinct(np.append(edges, lattice)), max(steps, four_steps_per_span)
+    # The span is known to a few digits, and a point beside an edge would only make a sliver of a panel.
+    is_new = np.abs(lattice[:, None] - edges).min(axis=1) > span / law.unit / 10
+    return np.union1d(edges, lattice[is_new]), max(steps, four_steps_per_span)
 
 
 def _split(edges: Array, contributions: Array, threshold: float) -> Array:

@@ -12,19 +12,19 @@ from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import exprel, ndtri
 
 from ruinsym.checks import Array
 from ruinsym.numerics.galerkin import ORDERS, evaluate, weighted_evaluation
 from ruinsym.numerics.time_stepping import PadeStepper, Resolvent
 from ruinsym.problem import Problem
-from ruinsym.solvers.backward import PROMISED
+from ruinsym.solvers import ripple
+from ruinsym.solvers.backward import PROMISED, SMALLEST
 from ruinsym.solvers.backward.generator_matrix import Generator
-from ruinsym.solvers.seal import ripple_time
+from ruinsym.solvers.point_masses import point_masses, stop_loss
 
 Curve: TypeAlias = Callable[[Array], Array]
 
-SMALLEST = 1e-30
-"""Smaller answers are right to the promised share of this number, not of themselves."""
 FARTHEST = 1e140
 """Panels end at so many claims. The generator has the square of the capital, which must fit a float."""
 _GREATEST_CAPITAL = FARTHEST / 1e10
@@ -33,6 +33,10 @@ _DROPPED_ORDERS = 2
 """For the coarser solution. One would not do: a panel's even or odd coefficients may vanish by symmetry."""
 _GAIN_PER_HALVING = 30
 """Halving the step gains a factor of 128 in theory; only this much of it is counted on."""
+_E_FOLDS_TO_NOTHING = 40
+"""A weight of exp(-40) is below rounding."""
+_NORMAL_POINTS = ndtri((np.arange(32) + 0.5) / 32)
+"""Equally likely points, for a rough mean over a normal law."""
 
 
 class Solution:
@@ -113,15 +117,51 @@ class Solution:
         through_equation = (influence * residual)[0, :, -_DROPPED_ORDERS:].sum(axis=1)
         return through_equation + np.abs(last[0] * wanted).sum(axis=1)
 
-    def ripple(self) -> float:
-        """Return the height of the ripple from claims on a lattice, which wide panels cannot see."""
-        horizon = self._problem.horizon
-        if horizon == math.inf:
-            return 0.0
+    def highest_wave(self) -> tuple[float, ripple.Wave | None]:
+        """Return the height of the ripple, which wide panels cannot see, and the wave that makes it."""
+        dynamics, horizon = self._problem.dynamics, self._problem.horizon
+        if horizon == math.inf or not dynamics.intensity or not ripple.waves(dynamics, horizon):
+            return 0.0, None
         one_step_earlier = evaluate(self._edges, self._states[-2], self.capital)
         change_per_step = np.where(self.is_resolved, np.abs(self._values - one_step_earlier) / self._sizes, 0)
-        time = ripple_time(self._problem.dynamics, horizon, self.capital * self._unit)
-        return float((change_per_step * time).max()) * self._steps / horizon
+        growth = change_per_step * self._steps / horizon
+        heights = ripple.heights(dynamics, horizon, self.capital * self._unit, self._sizes, growth).max(
+            axis=1
+        )
+        return float(heights.max()), ripple.waves(dynamics, horizon)[heights.argmax()]
+
+    def error_by_smearing(self) -> float:
+        """Return the effect of what the fitted tail misses of a law with many atoms.
+
+        Without claims the surplus passes from x to some x' by the horizon. A first claim ruins it on the way
+        with the chance λ / c times the integral of G from x to x', and that integral is what the fit blurs.
+        """
+        problem, dynamics = self._problem, self._problem.dynamics
+        if not (dynamics.intensity and dynamics.claims.numerics.is_smeared):
+            return 0.0
+        capital = self.capital * self._unit
+        income = dynamics.premium + dynamics.interest * capital
+        variance = dynamics.variance + dynamics.return_variance * capital**2
+        # A Brownian part carries the surplus some way down before the income prevails.
+        deviation = np.minimum(variance / (2 * income), np.sqrt(variance * min(problem.horizon, 1e100)))
+        missed = self._missed_stop_loss(capital, deviation)
+        if problem.horizon * (dynamics.intensity + dynamics.interest) < _E_FOLDS_TO_NOTHING:
+            horizon = problem.horizon
+            at_horizon = capital + income * horizon * exprel(dynamics.interest * horizon)
+            no_claim = math.exp(-dynamics.intensity * horizon)
+            missed -= no_claim * self._missed_stop_loss(at_horizon, np.sqrt(variance * horizon))
+        return float(np.max(dynamics.intensity / income * np.abs(missed) / self._sizes))
+
+    def _missed_stop_loss(self, centres: Array, deviations: Array) -> Array:
+        """Return the integral of G less its fit from y on, as a mean over normal y."""
+        law = self._problem.dynamics.claims.numerics
+        end = law.atoms[-1]
+        starts = (centres[:, None] + deviations[:, None] * _NORMAL_POINTS).clip(0, end).ravel()
+        true = np.interp(starts, *stop_loss(*point_masses(law, end, cuts=starts)))
+        true += (end - starts) * law.survival(law.atoms[-1:])
+        integral = law.tail.tail_integral()
+        missed = true - (integral(starts) - integral(law.atoms[-1:]))
+        return missed.reshape(len(centres), -1).mean(axis=1)
 
     def truncation_error(self) -> float:
         """Bound the loss beyond the last edge, by the solution some way before it.

@@ -1,0 +1,65 @@
+"""Any claim law as masses at points, and those moved to a lattice."""
+
+import numpy as np
+
+from ruinsym.checks import Array
+from ruinsym.claims.discrete import DiscreteNumerics
+from ruinsym.claims.numerics import NONE, LawNumerics
+from ruinsym.numerics.piecewise import gauss_rule
+
+_PIECES_PER_PANEL = 16
+"""A panel of the fitted tail has the degree 16, and three Gauss nodes resolve such a share of it."""
+_EQUAL_SHARES = np.arange(1, 512) / 512
+"""Pieces end at these quantiles too. A node with a large mass would pass for an atom."""
+
+
+def point_masses(law: LawNumerics, end: float, cuts: Array = NONE) -> tuple[Array, Array]:
+    """Return the sizes above 0 and up to an end, with their probabilities.
+
+    The atoms are exact. The density is taken at Gauss nodes, on pieces that also end at the cuts.
+    """
+    count = law.atoms.searchsorted(end, side="right")
+    atoms, atom_masses = law.atoms[:count], law.masses[:count]
+    if isinstance(law, DiscreteNumerics):
+        return atoms, atom_masses
+    last = min(end, law.tail.end)
+    grid = law.tail.grid(last, _PIECES_PER_PANEL)
+    quantiles = np.interp(_EQUAL_SHARES, np.maximum.accumulate(1 - law.tail(grid)), grid)
+    edges = np.unique(np.concatenate([grid, quantiles, cuts[cuts < last]]))
+    nodes, weights = gauss_rule(3)
+    widths = np.diff(edges)[:, None]
+    sizes = edges[:-1, None] + widths * nodes
+    masses = widths * weights * np.nan_to_num(law.density(sizes.ravel()), posinf=0).reshape(sizes.shape)
+
+    # The middle node makes up what the rule misses of a piece, as it does beside a pole of the density.
+    atoms_above = np.append(np.cumsum(law.masses[::-1])[::-1], 0)
+    density_above = law.survival(edges) - atoms_above[law.atoms.searchsorted(edges, side="right")]
+    masses[:, 1] += -np.diff(density_above) - masses.sum(axis=1)
+    return np.append(atoms, sizes), np.append(atom_masses, masses)
+
+
+def stop_loss(sizes: Array, masses: Array) -> tuple[Array, Array]:
+    """Return 0 and the sizes in order, and E[max(Y - size, 0)] at each. It is a line between them."""
+    order = np.argsort(sizes, kind="stable")
+    knots = np.append(0, sizes[order])
+    # Sums from the top keep the digits of a tiny tail.
+    above = np.cumsum(masses[order][::-1])
+    return knots, np.append(np.cumsum(above * np.diff(knots)[::-1])[::-1], 0)
+
+
+def quadratic_stencil(places: Array) -> tuple[np.ndarray, Array]:
+    """Return the three nearest whole numbers from 0 on, and their weights in Lagrange's interpolation."""
+    centres = np.maximum(np.rint(places), 1)
+    offsets = places - centres
+    weights = np.array([offsets * (offsets - 1) / 2, 1 - offsets**2, offsets * (offsets + 1) / 2])
+    return centres.astype(np.int64) + np.array([[-1], [0], [1]]), weights
+
+
+def on_lattice(places: Array, masses: Array, length: int) -> Array:
+    """Share each mass among three whole numbers, which wrap around at the length.
+
+    One share is negative, so that the variance stays as well as the mean. With two shares, the variance
+    that each claim gains would add up, and blur the total.
+    """
+    points, weights = quadratic_stencil(places)
+    return np.bincount((points % length).ravel(), (weights * masses).ravel(), length).astype(float)
