@@ -19,6 +19,7 @@ from ruinsym.checks import (
     is_sympy,
     number,
     shaped,
+    warn_if_inaccurate,
 )
 from ruinsym.claims.numerics import LawNumerics
 from ruinsym.claims.phase_type import PhaseTypeNumerics
@@ -59,6 +60,11 @@ class Law(ABC):
     @cached_property
     def numerics(self) -> LawNumerics:
         return PhaseTypeNumerics(*(np.array(part, dtype=float) for part in self.matrices(as_float)))
+
+    def warn_if_inexact(self) -> None:
+        """Warn of an error in the law's own numerics, which no solver can see."""
+        if not self.is_rational and not has_symbols(*self.parameters()):
+            warn_if_inaccurate(*self.numerics.inexactness)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the fitted functions behind when a law is sent to another process."""

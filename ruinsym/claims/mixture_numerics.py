@@ -1,12 +1,13 @@
 """The numerics of a weighted combination of laws."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.numerics import Inexactness, LawNumerics
 
 
 class MixtureNumerics(LawNumerics):
@@ -40,6 +41,20 @@ class MixtureNumerics(LawNumerics):
 
     def discount_loss(self, rate: float) -> float:
         return float(self._total(lambda part: part.discount_loss(rate)))
+
+    def integral_beyond(self, start: float, power: int) -> float:
+        """Each part has its own power, and their sum may be none anywhere."""
+        return float(self._total(lambda part: part.integral_beyond(start, power)))
+
+    def error_of_moment(self, order: int) -> float:
+        return max(part.error_of_moment(order) for _, part in self._parts)
+
+    def lost_to_underflow(self, rate: float) -> float:
+        return abs(self._total(lambda part: part.lost_to_underflow(rate)))
+
+    @cached_property
+    def inexactness(self) -> Inexactness:
+        return max(part.inexactness for _, part in self._parts)
 
     @property
     def tail_rate(self) -> float:

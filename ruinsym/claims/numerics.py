@@ -7,10 +7,12 @@ here, most of it from `tail`, a piecewise polynomial that follows G.
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.power_tail import PowerTail
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, NEGLIGIBLE, Piecewise, distinct
 
 NONE = np.zeros(0)
@@ -19,11 +21,18 @@ KEPT_ATOMS = 64
 _FEW_SUMS = 130
 """The sums of three of eight values number 120, and those of forty values on a lattice 118."""
 _DOUBLINGS = 80
-"""A tail is fitted up to 2**80, or 1e24, typical claims. Beyond, it is taken to be a pure power."""
+"""A tail is fitted up to 2**80, or 1e24, typical claims. Only moments look further."""
 _TAIL_PRECISION, _COARSE_PRECISION = 1e-12, 1e-7
 """Relative errors of the fitted tails, some digits below the 1e-8 and 1e-4 that their solvers promise."""
 _NOISY_PANELS = 10_000
 """A fit that needs so many panels is following rounding noise."""
+_LARGEST_EXPONENT = 600
+"""It leaves exp room below the overflow at 709, for the weights that multiply it."""
+_NO_POWER = "the tail of the law is not yet a pure power where floats end"
+
+Inexactness: TypeAlias = tuple[float, str]
+"""The estimate of a relative error, and its cause."""
+EXACT: Inexactness = 0.0, ""
 
 
 def sums_of(first: Array, second: Array) -> Array:
@@ -37,6 +46,14 @@ def power_remainder(end: float, at_half: float, at_end: float) -> float:
     index = math.log2(abs(at_half)) - math.log2(abs(at_end))
     # An index of exactly 1 diverges, whichever way it rounds.
     return end * at_end / (index - 1) if index > 1 + 1e-9 else math.copysign(math.inf, at_end)
+
+
+def _power_sum(nodes: Array, weights: Array, power: int) -> float:
+    """Return the sum of weights * nodes**power, in which a power alone might overflow."""
+    with np.errstate(over="ignore"):
+        for _ in range(power):
+            weights = weights * nodes
+        return float(weights.sum())
 
 
 class LawNumerics(ABC):
@@ -79,10 +96,8 @@ class LawNumerics(ABC):
         """Return E[Y**order], the integral of order * y**(order - 1) * G(y)."""
         if order == 0:
             return 1.0
-        nodes, weights = self.tail_rule(0)
-        far = self.tail.end * np.array([0.5, 1])
-        beyond = power_remainder(far[1], *(order * far ** (order - 1) * self.survival(far)))
-        return order * float(weights @ nodes ** (order - 1)) + beyond
+        warn_if_inaccurate(self.error_of_moment(order), _NO_POWER)
+        return order * self._weighted_area(order - 1)
 
     def discount_loss(self, rate: float) -> float:
         """Return the integral of (1 - exp(-rate * y)) * G(y), for a rate above -tail_rate.
@@ -91,7 +106,7 @@ class LawNumerics(ABC):
         """
         nodes, weights = self.tail_rule(rate)
         beyond = self.beyond_tail if rate > 0 else 0.0
-        return float(weights @ -np.expm1(-rate * nodes)) + beyond
+        return float(weights @ -np.expm1(np.minimum(-rate * nodes, _LARGEST_EXPONENT))) + beyond
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.quantile(rng.random(count))
@@ -99,6 +114,27 @@ class LawNumerics(ABC):
     @cached_property
     def mean(self) -> float:
         return self.moment(1)
+
+    def _weighted_area(self, power: int) -> float:
+        """Integrate y**power * G(y) over all sizes."""
+        return _power_sum(*self.tail_rule(0), power) + self.integral_beyond(self.tail.end, power)
+
+    def error_of_moment(self, order: int) -> float:
+        """Estimate the relative error from continuing the tail as a power."""
+        power = self.power_tail
+        return power.relative_error(order - 1, self._weighted_area(order - 1)) if power.height else 0.0
+
+    @cached_property
+    def inexactness(self) -> Inexactness:
+        """The largest known error of G and of the mean, which every answer inherits."""
+        if self.masses.sum() >= self.survival(np.zeros(1))[0] * (1 - 1e-12):
+            return EXACT
+        noise = 1e-4 if len(self.tail.edges) > _NOISY_PANELS else 0.0
+        return max((noise, "the survival function of the law is noisy"), (self.error_of_moment(1), _NO_POWER))
+
+    def lost_to_underflow(self, rate: float) -> float:
+        """Estimate what `discount_loss(-rate)` misses of E[exp(rate * Y)], since the law is cut off."""
+        return 0.0
 
     @cached_property
     def has_many_atoms(self) -> bool:
@@ -123,11 +159,8 @@ class LawNumerics(ABC):
 
     @cached_property
     def tail(self) -> Piecewise:
-        """The smoothed G, until it underflows or is a pure power."""
-        tail = self._fitted_tail(_TAIL_PRECISION, absolute=1e-10 * NEGLIGIBLE)
-        if len(tail.edges) > _NOISY_PANELS:
-            warn_if_inaccurate(1e-4, "the survival function of the claims is noisy")
-        return tail
+        """The smoothed G, until it underflows or the law ends, or up to 1e24 typical claims."""
+        return self._fitted_tail(_TAIL_PRECISION, absolute=1e-10 * NEGLIGIBLE)
 
     @cached_property
     def coarse_tail(self) -> Piecewise:
@@ -136,15 +169,19 @@ class LawNumerics(ABC):
         return self._fitted_tail(_COARSE_PRECISION, absolute=1e-25 if is_light else 1e-10 * NEGLIGIBLE)
 
     def _fitted_tail(self, relative: float, absolute: float) -> Piecewise:
+        doublings = self.unit * 2.0 ** np.arange(_DOUBLINGS + 1)
+        alive = np.count_nonzero(self.survival(doublings) > NEGLIGIBLE)
+        first_edges = doublings[: alive + 1]
         if self.upper < math.inf:
-            # Before its end such a tail is often 1 less the distribution function, and no better than that.
-            first_edges, absolute = np.array([self.upper]), 1e-15
-        else:
-            doublings = self.unit * 2.0 ** np.arange(_DOUBLINGS + 1)
-            alive = np.count_nonzero(self.survival(doublings) > NEGLIGIBLE)
-            first_edges = doublings[: alive + 1]
+            first_edges = np.minimum(first_edges[-1:], self.upper)
         edges = np.concatenate([[0], self.breakpoints[self.breakpoints <= first_edges[-1]], first_edges])
-        return Piecewise.fit(self.smoothed, edges, relative, absolute, relative / 100 * self.unit)
+        area = relative / 100 * self.unit
+        if not self.is_smeared:
+            return Piecewise.fit_tail(self.survival, edges, relative, absolute, area)
+        # Smeared atoms come from a fit themselves, which is no better than rounding beside 1.
+        return Piecewise.fit(
+            self.smoothed, edges, relative, 1e-15 if self.upper < math.inf else absolute, area
+        )
 
     def missed_by_tail(self, sizes: Array, order: int) -> Array:
         """Return rows for what `tail` misses of G and, for order 1, of its slope."""
@@ -156,7 +193,25 @@ class LawNumerics(ABC):
     @cached_property
     def beyond_tail(self) -> float:
         """The integral of G beyond the range of `tail`."""
-        return power_remainder(self.tail.end, *self.survival(self.tail.end * np.array([0.5, 1])))
+        return self.integral_beyond(self.tail.end, 0) if self.tail_index < math.inf else 0.0
+
+    @cached_property
+    def power_tail(self) -> PowerTail:
+        """The power function that G resembles as far out as it is known."""
+        return PowerTail.through(self.survival, self.tail.end)
+
+    def integral_beyond(self, start: float, power: int) -> float:
+        """Integrate y**power * G(y) from a size on: as far as G is known, and from there as a power."""
+        if start >= self.upper:
+            return 0.0
+        known = self.power_tail
+        end = max(start, known.start)
+        edges = np.geomspace(start, end, math.ceil(math.log2(end) - math.log2(start)) + 1)
+        widths = np.diff(edges)[:, None]
+        nodes = (edges[:-1, None] + widths * GAUSS_NODES).ravel()
+        weights = (widths * GAUSS_WEIGHTS).ravel() * self.survival(nodes)
+        rest = known._replace(start=end, height=float(self.survival(np.array([end]))[0]))
+        return _power_sum(nodes, weights, power) + (rest.integral(power) if known.height else 0.0)
 
     @cached_property
     def tail_index(self) -> float:

@@ -5,11 +5,18 @@ rest becomes a density: the smooth function through the probabilities p(k), from
 By the midpoint rule it gives each whole number k the mass p(k) + p''(k) / 24.
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 
-from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.checks import Array
+from ruinsym.claims.continuous import DensityNumerics
+from ruinsym.claims.density_tail import DensityTail
 from ruinsym.claims.discrete import DiscreteNumerics
-from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.mixture_numerics import MixtureNumerics
+from ruinsym.claims.numerics import NONE, Inexactness, LawNumerics
+from ruinsym.claims.power_tail import PowerTail
 from ruinsym.claims.scipy_objects import Distribution
 
 _MOST_VALUES = 2**16
@@ -45,6 +52,76 @@ def _first_likely_value(distribution: Distribution) -> float:
 
 def discrete_numerics(distribution: Distribution) -> LawNumerics:
     values, probabilities = table_of(distribution)
-    if len(values) == _MOST_VALUES:
-        warn_if_inaccurate(1, f"{distribution} has too many values, and loses the largest")
-    return DiscreteNumerics(values, probabilities)
+    if distribution.listed or values[-1] == distribution.support[1]:
+        return DiscreteNumerics(values, probabilities)
+    if len(values) < _MOST_VALUES:
+        return _CutOffNumerics(values, probabilities)
+    rest = _SmoothRestNumerics(distribution, float(values[-1]))
+    weights = np.array([probabilities.sum(), rest.mass])
+    return MixtureNumerics(weights, [DiscreteNumerics(values, probabilities), rest])
+
+
+class _CutOffNumerics(DiscreteNumerics):
+    """A table that ends where its probabilities underflow."""
+
+    def lost_to_underflow(self, rate: float) -> float:
+        """Take the last term once for each value, since near the pole the terms hardly fall."""
+        return math.exp(min(rate * self.upper + math.log(len(self.masses) * self.masses[-1]), 0))
+
+
+class _SmoothRestNumerics(DensityNumerics):
+    """The law of a value above `last`, given that it is one.
+
+    Attributes
+    ----------
+    mass
+        The probability of such a value.
+    """
+
+    def __init__(self, distribution: Distribution, last: float) -> None:
+        self._distribution, self._last = distribution, last
+        self._lower, self.upper = last + 0.5, distribution.support[1] + 0.5
+        self.unit = self._lower
+        ends = np.array([self._lower, self.upper])
+        self.density_breakpoints = ends[ends < math.inf]
+        self._unscaled_tail = DensityTail(self._smooth_probability, self._lower, self.upper, NONE, self.unit)
+        self.mass = float(self._unscaled_tail(ends[:1])[0])
+
+    def _log_probability(self, sizes: Array) -> Array:
+        """Interpolate log p through the four nearest values."""
+        below = np.minimum(self._last + np.floor(sizes - self._last), self.upper - 2.5)
+        t = sizes - below
+        # Far out, neighbouring whole numbers are the same float.
+        t[below > 1e15] = 0
+        before, at, after, second = self._distribution.ask("logpmf", np.add.outer([-1, 0, 1, 2], below))
+        with np.errstate(invalid="ignore"):
+            curvature = (before - 2 * at + after) * (2 - t) + (at - 2 * after + second) * (1 + t)
+            logarithms = at + t * (after - at) - t * (1 - t) * curvature / 6
+        is_inside = (sizes >= self._lower) & (sizes < self.upper) & (logarithms < 0)
+        return np.where(is_inside, logarithms, -np.inf)
+
+    def _smooth_probability(self, sizes: Array) -> Array:
+        return np.exp(self._log_probability(sizes))
+
+    def log_density(self, sizes: Array) -> Array:
+        return self._log_probability(sizes) - math.log(self.mass)
+
+    def density(self, sizes: Array) -> Array:
+        return self._smooth_probability(sizes) / self.mass
+
+    @property
+    def far_tail(self) -> DensityTail:
+        return self._unscaled_tail
+
+    def survival(self, sizes: Array) -> Array:
+        return self._unscaled_tail(np.maximum(sizes, self._lower)) / self.mass
+
+    @cached_property
+    def power_tail(self) -> PowerTail:
+        power = self._unscaled_tail.power
+        return power._replace(height=power.height / self.mass)
+
+    @cached_property
+    def inexactness(self) -> Inexactness:
+        noise = self._unscaled_tail.noise * self.mass
+        return max(super().inexactness, (noise, f"scipy's probabilities of {self._distribution} are noisy"))

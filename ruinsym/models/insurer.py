@@ -66,6 +66,10 @@ class Insurer(Model):
     def traits(self) -> frozenset[str]:
         return frozenset({"classical"})
 
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        return (self._law,)
+
     def parameters(self) -> tuple[Parameter, ...]:
         return (self.intensity, *self._price().values(), *self._law.parameters())
 

@@ -48,16 +48,24 @@ class Model(Shown, ABC):
         """The record in the arithmetic that the user chose."""
         return self.exact_dynamics if any(map(is_sympy, self.parameters())) else self.dynamics
 
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        """Those of the claims and of the waits, if there are any."""
+        return ()
+
     def long_run_moments(self) -> tuple[Parameter, Parameter]:
         """Return the mean and the variance of the gain per unit of time, over a long time."""
         raise ValueError(f"model has no diffusion approximation, got {self}")
 
 
 def check_model(model: object) -> Model:
+    """Refuse what is no model. Every question comes by here, so each hears of a law that is inexact."""
     if not isinstance(model, Model):
         raise TypeError(
             f"model must be a CramerLundberg, Paulsen, SparreAndersen, Diffusion or RandomWalk, got {model!r}"
         )
+    for law in model.laws:
+        law.warn_if_inexact()
     return model
 
 

@@ -60,6 +60,10 @@ class SparreAndersen(Insurer):
     def traits(self) -> frozenset[str]:
         return frozenset({"classical" if self._is_poisson else "renewal"})
 
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        return self._law, self._wait_law
+
     def _dynamics_in(self, convert: Arithmetic) -> Dynamics:
         if self._is_poisson:
             # The rate itself, since 1 over the mean wait is rounded twice.

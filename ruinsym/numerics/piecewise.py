@@ -32,6 +32,11 @@ _MANY_POINTS = 64
 _MOST_PIECES = 200_000
 """So many pieces of integrals are evaluated at once, which bounds the memory."""
 
+_STEEPEST = 1e3
+"""A function that falls by more across a panel loses three digits at its right end."""
+_LAST_PANEL, _LAST_ERROR = 1e-4, 1e-15
+"""Where a tail ends in a zero, it has only this absolute accuracy on this last share of its range."""
+
 _POWERS = np.arange(DEGREE + 1)
 _TO_MONOMIALS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(DEGREE + 1)]
@@ -58,6 +63,15 @@ def monomials_of(values: Array) -> Array:
     series = values @ TO_COEFFICIENTS
     series[np.abs(series) < _COEFFICIENT_NOISE * np.abs(series).max(axis=-1, keepdims=True)] = 0
     return series @ _TO_MONOMIALS
+
+
+def is_steep(values: Array, floor: float) -> Array:
+    """Tell for each panel whether its values fall so far that the last ones drown in the error of the first.
+
+    Roughness does not show this, since a polynomial such as (1 - y)**15 is smooth. The very last node is left
+    out, as it may lie on a zero.
+    """
+    return np.abs(values).max(axis=1) > _STEEPEST * np.abs(values[:, -2]) + floor
 
 
 class Piecewise:
@@ -97,6 +111,26 @@ class Piecewise:
             return (relative + area / (right - left)) * np.abs(values).max(axis=1) + absolute
 
         edges, values = refine(function, distinct(edges), allowed)
+        return cls(edges, monomials_of(values))
+
+    @classmethod
+    def fit_tail(
+        cls, function: Callable[[Array], Array], edges: Array, relative: float, absolute: float, area: float
+    ) -> "Piecewise":
+        """Like `fit`, for a function that falls from 1 and must keep its relative accuracy at every point."""
+
+        def allowed(left: Array, right: Array, values: Array) -> Array:
+            usual = (relative + area / (right - left)) * np.abs(values).max(axis=1) + absolute
+            is_narrow = right - left < _LAST_PANEL * right
+            if_steep = np.where(is_narrow, usual + _LAST_ERROR * (right == end), -np.inf)
+            return np.where(is_steep(values, absolute / relative), if_steep, usual)
+
+        edges = distinct(edges)
+        end = edges[-1]
+        edges, values = refine(function, edges, allowed)
+        if is_steep(values[-1:], absolute / relative)[0] and values[-1, 0] < _LAST_ERROR:
+            # Most of this panel would be rounding noise, which a fit of its integral would chase.
+            values[-1] = 0
         return cls(edges, monomials_of(values))
 
     @classmethod

@@ -19,6 +19,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ruinsym.checks import warn_if_inaccurate
 from ruinsym.claims.numerics import LawNumerics
 from ruinsym.models import Dynamics
 from ruinsym.numerics.roots import root_between
@@ -30,6 +31,8 @@ _JUST_ABOVE_ZERO = 1e-30
 """As a share of the bracket for Φ, where it starts if the mean claim is infinite, and with it κ'(0)."""
 _DISTANT_POLE = 1e6
 """In units of one over a typical claim. Halfway to such a pole, E[exp(s Y)] would overflow."""
+_MODERATE_EXPONENT = 50
+"""From a bracket with larger values than exp(50), Brent's method would have to bisect its way down."""
 _AT_THE_POLE = 1e-15
 """The relative distance from the pole that rounding leaves."""
 
@@ -80,12 +83,21 @@ def root_below_pole(law: LawNumerics, excess: Callable[[float], float]) -> float
     while pole - low > _AT_THE_POLE * low:
         high = (low + pole) / 2
         if pole >= _DISTANT_POLE / law.unit:
-            doubled = 2 * low if low else 0.5 / law.unit
+            doubled = 2 * low if low else _first_bracket(law)
             high = min(doubled, high)
         if excess(high) > 0:
-            return root_between(excess, low, high)
+            root = root_between(excess, low, high)
+            warn_if_inaccurate(law.lost_to_underflow(root), "claims count whose probability underflows")
+            return root
         low = high
     return None
+
+
+def _first_bracket(law: LawNumerics) -> float:
+    """Return a rate at which neither a typical claim nor a rare, very large one makes exp(rate * Y) huge."""
+    if law.upper < math.inf and law.survival(np.array([law.upper / 2]))[0] > 0:
+        return min(0.5 / law.unit, _MODERATE_EXPONENT / law.upper)
+    return 0.5 / law.unit
 
 
 def coefficient_of(

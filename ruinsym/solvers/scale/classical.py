@@ -18,6 +18,8 @@ A. E. Kyprianou, Introductory Lectures on Fluctuations of Lévy Processes with A
 
 from functools import lru_cache
 
+import numpy as np
+
 from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.models import Dynamics
@@ -59,7 +61,12 @@ def scale_function(problem: Problem, capital: Array, order: int) -> Array:
     if order == 2 and scale.law.has_many_atoms:
         cause = "W'' jumps at every sum of two of the claims' many values"
         warn_if_inaccurate(_UNRESOLVED_JUMPS, cause, promised_accuracy(scale.law))
-    return untilted(scale.tilted(capital, order)[order], scale.phi, capital)
+    values = untilted(scale.tilted(capital, order)[order], scale.phi, capital)
+    if order == 2 and not problem.dynamics.claims.is_rational:
+        # W'' holds the density of the claims with a negative factor. Optimisers need it finite, so the
+        # scale functions cap it.
+        values[scale.law.density(capital) == np.inf] = -np.inf
+    return values
 
 
 def _has_rational_claims(problem: Problem) -> bool:

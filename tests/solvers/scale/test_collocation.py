@@ -264,7 +264,6 @@ def test_a_fair_premium_makes_the_scale_function_a_line():
         (lambda: model_with(stats.gamma(-1)), ValueError, "valid law"),
         (lambda: model_with(stats.gamma([1, 2])), ValueError, "one valid law"),
         (lambda: model_with(stats.gamma), TypeError, "frozen"),
-        (lambda: model_with(stats.poisson(2)), TypeError, "continuous"),
         (lambda: rs.Constant(0), ValueError, "size"),
         (lambda: rs.Discrete([]), ValueError, "values"),
         (lambda: rs.Discrete([1, -2]), ValueError, "values"),

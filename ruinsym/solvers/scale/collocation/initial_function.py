@@ -1,6 +1,5 @@
 """Initial functions for any claim law: w(y) = f(level - y), as a piecewise polynomial in the depth y."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -61,8 +60,7 @@ def _fitted_penalty(law: LawNumerics, penalty: Penalty) -> Piecewise:
     nodes, weights = law.tail_rule(0)
     shares = np.abs(weights * fitted(nodes))
     shares /= shares.sum() or 1
-    tail_underflows = law.upper == math.inf and not law.beyond_tail
-    if tail_underflows and shares[weights < _NEAR_UNDERFLOW * law.unit].sum() > ACCURACY:
+    if not law.beyond_tail and shares[weights < _NEAR_UNDERFLOW * law.unit].sum() > ACCURACY:
         raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
     warn_if_inaccurate(shares[nodes < _NEAR_ZERO * law.unit].sum(), "the penalty is singular at 0")
     return fitted

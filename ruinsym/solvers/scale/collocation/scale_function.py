@@ -23,10 +23,10 @@ from functools import lru_cache
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
-from ruinsym.claims.numerics import power_remainder
+from ruinsym.claims.power_tail import PROBE_RATIO, PowerTail
 from ruinsym.models import Dynamics
 from ruinsym.numerics.extrema import with_breakpoints
-from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
+from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, NEGLIGIBLE, Piecewise
 from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
 from ruinsym.payoffs import Payoff
 from ruinsym.solvers.scale.collocation.dividend_region import CollocationDividendRegion
@@ -51,6 +51,9 @@ from ruinsym.solvers.scale.interface import Band, DividendRegion, ScaleFunction,
 
 _NEAR_UNDERFLOW = 1e-240
 """A density this small is still thirty decades above what a `Piecewise` counts as 0."""
+
+_LINEAR = 1e-10
+"""A penalty is linear if its slope goes like a smaller power than this, which is the noise of its fit."""
 
 _SLIVER = 1e-30
 """In typical claims, the width given to a band of no width, so that a claim can still end on its value."""
@@ -79,6 +82,10 @@ class CollocationScaleFunction(ScaleFunction):
         end = float(x.max(initial=0))
         solution = equation.up_to(end)
         warn_of_panel_error(equation, end, self.law)
+        power = self.law.power_tail
+        if end > power.start and power.height > NEGLIGIBLE:
+            error = abs(power.drift) * math.log(PROBE_RATIO * end / power.start) ** 2
+            warn_if_inaccurate(error, f"the density of the claims is not known beyond {power.start:.0e}")
         if REACH * self.law.unit < solution.end <= end:
             cause = f"capital is beyond the range of {REACH:.0e} claims, where the tail counts as 0"
             warn_if_inaccurate(1, cause)
@@ -125,7 +132,8 @@ class CollocationScaleFunction(ScaleFunction):
             return zero_solution
         # Only a power tail without discount can make m infinite and leave the value in a band finite.
         may_diverge = self.phi == 0 and self.law.beyond_tail
-        equation = self._cached_penalty_equation(initial, up_to if may_diverge else math.inf)
+        equation, error = self._cached_penalty_equation(initial, up_to if may_diverge else math.inf)
+        warn_if_inaccurate(error, "claims beyond 1e24 typical ones count, and their penalty is no pure power")
         if equation is None:
             return lambda x, order: np.full((order + 1, len(x)), math.inf)
 
@@ -140,20 +148,17 @@ class CollocationScaleFunction(ScaleFunction):
 
         return solution
 
-    def _penalty_equation(self, initial: Piecewise, up_to: float) -> RenewalEquation | None:
-        """Return m = h + g * m, or None if the expected penalty is infinite.
+    def _penalty_equation(self, initial: Piecewise, up_to: float) -> tuple[RenewalEquation | None, float]:
+        """Return m = h + g * m, or None if the expected penalty is infinite; and the relative error of h.
 
         A finite `up_to` needs phi = 0. Then -h' is lambda / c times the integral of G(x + y) dw(y), and h is
         taken to vanish somewhere beyond `up_to`. A constant in h adds a multiple of W to m.
         """
         law, increments = self.law, initial.increments
         kernel = self._ladder.tail if up_to == math.inf else law.tail
-        remainder = 0.0
-        if law.beyond_tail:
-            far = law.tail.end * np.array([0.5, JUST_INSIDE])
-            remainder = power_remainder(far[1], *(kernel(far) * increments.slope(far)))
+        remainder, error = self._beyond_tail(kernel, initial)
         if not math.isfinite(remainder):
-            return None
+            return None, error
 
         def integral(x: Array) -> Array:
             return increments.ahead(kernel, x) + remainder
@@ -161,10 +166,27 @@ class CollocationScaleFunction(ScaleFunction):
         breakpoints = inherited_breakpoints(law, initial)
         if up_to == math.inf:
             noise = FIT_NOISE * abs(increments.jumps[0])
-            return self._ladder.equation(lambda x: (integral(x), noise * kernel(x[:1])[0]), breakpoints)
+            equation = self._ladder.equation(lambda x: (integral(x), noise * kernel(x[:1])[0]), breakpoints)
+            return equation, error
         edges = np.append(law.tail.edges[law.tail.edges <= up_to], 2 * up_to + law.unit)
         cut_off = Piecewise.fit(integral, edges, FIT_TOLERANCE, area=10 * FIT_AREA * law.unit).tail_integral()
-        return self._ladder.equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0), breakpoints)
+        return self._ladder.equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0), breakpoints), error
+
+    def _beyond_tail(self, kernel: Piecewise, initial: Piecewise) -> tuple[float, float]:
+        """Integrate kernel(y) dw(y) beyond the fitted tail, and estimate the relative error of the whole."""
+        law, increments, end = self.law, initial.increments, self.law.tail.end
+        if not law.beyond_tail:
+            return 0.0, 0.0
+        slope = PowerTail.through(increments.slope, end * JUST_INSIDE)
+        if self.phi == 0 and abs(slope.exponent) < _LINEAR and law.beyond_tail < math.inf:
+            # A linear penalty needs only the law's own integrals, which know G much further out.
+            if kernel is law.tail:
+                return slope.height * law.beyond_tail, 0.0
+            second_stop_loss = law.integral_beyond(end, 1) - end * law.beyond_tail
+            return slope.height * self._ladder.claim_rate * second_stop_loss, law.error_of_moment(2)
+        beyond = PowerTail.through(lambda y: kernel(y) * increments.slope(y), end * JUST_INSIDE)
+        whole = increments.ahead(kernel, np.zeros(1))[0] + beyond.integral()
+        return beyond.integral(), beyond.relative_error(0, whole)
 
     def dividend_region(self, band: Band, slope: float) -> DividendRegion:
         panels = self._density_equation.up_to(band.width).edges
