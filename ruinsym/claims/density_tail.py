@@ -32,6 +32,10 @@ _PATCHES, _PATCH_WIDTH = np.array([0.31, 0.62]), 1e-3
 """Two small parts of a panel. A density that is rough even on both of them is noisy."""
 
 
+def _is_nearly_pure(power: PowerTail) -> bool:
+    return power.height > 0 and abs(power.drift) < _SLOW_DRIFT
+
+
 class DensityTail:
     """G from `start` on.
 
@@ -82,7 +86,7 @@ class DensityTail:
             last = self._last_size_alive(_LARGEST_SIZE)
         # The last values before an underflow may have lost digits.
         earlier = self._power_at(max(last / self._ratio(last), self._start))
-        self.is_continued = bool(earlier.height) and abs(earlier.drift) < _SLOW_DRIFT
+        self.is_continued = _is_nearly_pure(earlier)
         self.power = earlier if self.is_continued else self._power_at(last)
         self.end = self.power.start
 
@@ -105,7 +109,11 @@ class DensityTail:
         is_alive = np.logical_and.accumulate(values > self._floor / _PRECISION)
         far, values = far[is_alive], values[is_alive]
         is_noisy = self._noise_on(far, 1.01 * far) > _MOST_NOISE * values
-        return sizes[sizes < far[is_noisy].min(initial=math.inf)]
+        if not is_noisy.any():
+            return sizes
+        quiet = sizes[sizes < far[is_noisy][0]]
+        # Unless a power can stand in for it, a noisy density is better than none.
+        return quiet if _is_nearly_pure(self._power_at(quiet[-1])) else sizes
 
     def _ratio(self, size: float) -> float:
         """Space the probes of the index so that they stay far above the bulk of the law."""

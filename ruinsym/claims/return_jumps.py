@@ -73,7 +73,7 @@ class ReturnJumps:
         def log_return(scores: Array) -> Array:
             return np.log(self._factor_at(scores)) * np.exp(-scores * scores / 2)
 
-        kinks = ndtri(self.law.ask("cdf", self.law.breakpoints[1:-1])).clip(_SCORES[0], _SCORES[-1])
+        kinks = ndtri(self.law.ask("cdf", self.law.breakpoints)).clip(_SCORES[0], _SCORES[-1])
         scores, widths, _ = quadrature_rule(log_return, np.union1d(_SCORES, kinks), _RULE_PRECISION)
         scores = scores.ravel()
         return self._factor_at(scores) - 1, widths.ravel() * np.exp(-scores * scores / 2)

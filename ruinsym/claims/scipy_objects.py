@@ -19,6 +19,9 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.claims.numerics import NONE
 
+_SAME_HEIGHT = 1e-12
+"""Bins with equal counts differ this much in height, by the rounding of their widths."""
+
 
 class Distribution(ABC):
     """A distribution as the user gave it. Two are equal if they have the same family and parameters.
@@ -111,8 +114,11 @@ class OldStyle(Distribution):
         if hasattr(family, "xk"):
             self._table = self.listed = family.xk + float(self._loc), family.pk
         elif hasattr(family, "_hbins"):
-            self.breakpoints = float(self._loc) + float(self._scale) * family._hbins  # noqa: SLF001
-            self._table = self.breakpoints, family._hpdf  # noqa: SLF001
+            edges = float(self._loc) + float(self._scale) * family._hbins  # noqa: SLF001
+            heights = family._hpdf  # noqa: SLF001
+            self._table = edges, heights
+            # The heights include a 0 on either side. Bins of one height, such as empty ones, are one bin.
+            self.breakpoints = edges[~np.isclose(heights[:-1], heights[1:], rtol=_SAME_HEIGHT, atol=0)]
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         if self.listed:

@@ -93,12 +93,20 @@ class _SmoothRestNumerics(DensityNumerics):
         t = sizes - below
         # Far out, neighbouring whole numbers are the same float.
         t[below > 1e15] = 0
-        before, at, after, second = self._distribution.ask("logpmf", np.add.outer([-1, 0, 1, 2], below))
+        before, at, after, second = self._log_at_values(np.add.outer([-1, 0, 1, 2], below))
         with np.errstate(invalid="ignore"):
             curvature = (before - 2 * at + after) * (2 - t) + (at - 2 * after + second) * (1 + t)
             logarithms = at + t * (after - at) - t * (1 - t) * curvature / 6
         is_inside = (sizes >= self._lower) & (sizes < self.upper) & (logarithms < 0)
         return np.where(is_inside, logarithms, -np.inf)
+
+    def _log_at_values(self, values: Array) -> Array:
+        """Scipy's own logarithm is often a difference of huge terms, so it serves only after the underflow."""
+        probabilities = self._distribution.ask("pmf", values)
+        is_tiny = ~(probabilities >= _UNDERFLOW)
+        logarithms = np.log(np.where(is_tiny, 1, probabilities))
+        logarithms[is_tiny] = self._distribution.ask("logpmf", values[is_tiny])
+        return logarithms
 
     def _smooth_probability(self, sizes: Array) -> Array:
         return np.exp(self._log_probability(sizes))

@@ -10,6 +10,8 @@ import scipy
 from scipy import stats
 
 import ruinsym as rs
+from campaign.laws import Smooth
+from campaign.skip_free import extrapolated
 
 needs_new_style = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="scipy lacks random variables")
 
@@ -157,3 +159,16 @@ def test_the_advice_to_truncate_works(make):
 def test_a_law_that_is_none_is_refused(law, message):
     with pytest.raises(ValueError, match=message):
         model_with(law)
+
+
+def test_a_histogram_of_many_bins_against_claims_rounded_to_finer_and_finer_cells():
+    counts, _ = np.histogram(np.random.default_rng(1).gamma(3, 10, 3000), np.arange(121))
+    claims = stats.rv_histogram((counts, np.arange(121)), density=False)
+    law = Smooth("histogram", claims, 1.0, claims, is_heavy=False)
+    claims_per_cell = 1 / (1.25 * law.mean)
+    for capital in (40, 170):
+        walks = [
+            law.walk(capital * split + 2, claims_per_cell, split).ruin(capital * split) for split in (2, 4, 8)
+        ]
+        right, _ = extrapolated(walks, (2, 4))
+        assert rs.ruin_probability(model_with(claims), capital) == pytest.approx(right, rel=1e-9)

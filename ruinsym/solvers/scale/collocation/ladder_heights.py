@@ -41,6 +41,9 @@ AS_GOOD_AS_INFINITE_CLAIMS = 1e100
 _MOST_BREAKPOINTS = 20_000
 """This bounds the work for one generation of breakpoints."""
 
+_FEW_KINKS = 16
+"""So many breakpoints of a density have up to 136 sums of two."""
+
 _MOST_GENERATIONS = 16
 """Panels have the degree 16, and do not notice a jump in a higher derivative."""
 
@@ -49,6 +52,11 @@ _E_FOLDS_PER_PANEL = 4
 
 _SPENT_E_FOLDS, _SPENT_MASS = 40, 1e-30
 """The density is dropped once exp(-phi x) is below rounding and a claim's length of it adds less to c W."""
+
+
+def _has_many_kinks(law: LawNumerics) -> bool:
+    """Whether the density jumps so often, as in a histogram, that no panel can end at each sum of two."""
+    return len(law.density_breakpoints) > _FEW_KINKS
 
 
 def promised_accuracy(law: LawNumerics) -> float:
@@ -62,6 +70,8 @@ def panel_tolerance(law: LawNumerics) -> float:
     """
     if law.has_many_atoms:
         return 1e-7 if law.is_smeared else 1e-8
+    if _has_many_kinks(law):
+        return 1e-10
     return 1e-11 if len(law.atoms) > 1 else 1e-12
 
 
@@ -73,7 +83,7 @@ def claim_breakpoints(law: LawNumerics) -> Array:
 def breakpoints_of(law: LawNumerics) -> Array:
     """Return where a value's first two derivatives may jump: after one claim and, with few atoms, two."""
     once = claim_breakpoints(law)
-    return once if law.has_many_atoms else sums_of(np.append(0, once), once)
+    return once if law.has_many_atoms or _has_many_kinks(law) else sums_of(np.append(0, once), once)
 
 
 def breakpoint_generations(law: LawNumerics, of_forcing: Array = NONE) -> list[Array]:
