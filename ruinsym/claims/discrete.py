@@ -10,7 +10,7 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, exact, items, number, parameter
 from ruinsym.claims.law import FloatLaw, Law, as_float, check_total
-from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.numerics import EXACT, Inexactness, LawNumerics
 from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.numerics.staircase import Staircase
 
@@ -70,6 +70,10 @@ class DiscreteNumerics(LawNumerics):
     @property
     def tail_rate(self) -> float:
         return math.inf
+
+    @cached_property
+    def inexactness(self) -> Inexactness:
+        return EXACT
 
     def smoothed(self, sizes: Array) -> Array:
         return self.tail(sizes) if self.is_smeared else self.survival(sizes)

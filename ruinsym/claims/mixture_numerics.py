@@ -15,17 +15,17 @@ class MixtureNumerics(LawNumerics):
 
     def __init__(self, weights: Array, parts: Sequence[LawNumerics]) -> None:
         shares = weights / weights.sum()
-        self._parts = [(share, part) for share, part in zip(shares, parts, strict=True) if share]
-        parts = [part for _, part in self._parts]
-        self.unit = sum(abs(share) * part.unit for share, part in self._parts)
+        self.parts = [(share, part) for share, part in zip(shares, parts, strict=True) if share]
+        parts = [part for _, part in self.parts]
+        self.unit = sum(abs(share) * part.unit for share, part in self.parts)
         self.upper = max(part.upper for part in parts)
         self.density_breakpoints = np.unique(np.concatenate([part.density_breakpoints for part in parts]))
         self.atoms, position = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
-        masses = np.concatenate([share * part.masses for share, part in self._parts])
+        masses = np.concatenate([share * part.masses for share, part in self.parts])
         self.masses = np.bincount(position, masses)
 
     def _total(self, ask: Callable[[LawNumerics], Any]) -> Any:
-        return sum(weight * ask(part) for weight, part in self._parts)
+        return sum(weight * ask(part) for weight, part in self.parts)
 
     def survival(self, sizes: Array) -> Array:
         return self._total(lambda part: part.survival(sizes))
@@ -47,25 +47,25 @@ class MixtureNumerics(LawNumerics):
         return float(self._total(lambda part: part.integral_beyond(start, power)))
 
     def error_of_moment(self, order: int) -> float:
-        return max(part.error_of_moment(order) for _, part in self._parts)
+        return max(part.error_of_moment(order) for _, part in self.parts)
 
     def lost_to_underflow(self, rate: float) -> float:
         return abs(self._total(lambda part: part.lost_to_underflow(rate)))
 
     @cached_property
     def inexactness(self) -> Inexactness:
-        return max(part.inexactness for _, part in self._parts)
+        return max(part.inexactness for _, part in self.parts)
 
     @property
     def tail_rate(self) -> float:
-        return min(part.tail_rate for _, part in self._parts)
+        return min(part.tail_rate for _, part in self.parts)
 
     @property
     def breakpoints(self) -> Array:
-        return np.concatenate([part.breakpoints for _, part in self._parts])
+        return np.concatenate([part.breakpoints for _, part in self.parts])
 
     def _positive_density(self, sizes: Array) -> Array:
-        return sum((w * part.density(sizes) for w, part in self._parts if w > 0), np.zeros_like(sizes))
+        return sum((w * part.density(sizes) for w, part in self.parts if w > 0), np.zeros_like(sizes))
 
     def has_negative_density(self) -> bool:
         sizes = self.tail.grid(self.tail.end, per_panel=64)[1:]
@@ -73,10 +73,10 @@ class MixtureNumerics(LawNumerics):
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Draw from the positive weights, and reject the excess; `Mixture` needs no more without it."""
-        shares = np.maximum([weight for weight, _ in self._parts], 0)
+        shares = np.maximum([weight for weight, _ in self.parts], 0)
         draws = np.zeros(0)
         while len(draws) < count:
-            counts = zip(self._parts, rng.multinomial(count - len(draws), shares / shares.sum()), strict=True)
+            counts = zip(self.parts, rng.multinomial(count - len(draws), shares / shares.sum()), strict=True)
             fresh = np.concatenate([part.sample(share, rng) for (_, part), share in counts])
             kept = rng.random(len(fresh)) * self._positive_density(fresh) <= self.density(fresh)
             draws = np.append(draws, fresh[kept])

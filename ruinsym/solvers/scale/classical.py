@@ -8,7 +8,8 @@ wherever no dividend is paid, and equals the penalty below 0. The scale function
 below 0 and starts at 1 / c. Without dividends the bounded solution is wanted, the Gerber-Shiu function.
 Under a strategy, a multiple of W is added to it; see `interface` and `band_strategy`.
 
-Claims with a rational transform get both functions from matrix exponentials, and all others by collocation.
+Claims with a rational transform get both functions from matrix exponentials, claims with many values from
+Fourier transforms on a grid, and all others by collocation.
 
 References
 ----------
@@ -25,8 +26,9 @@ from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.models import Dynamics
 from ruinsym.problem import Problem
 from ruinsym.solvers.scale.band_strategy import BandStrategyValue
-from ruinsym.solvers.scale.collocation.ladder_heights import promised_accuracy
 from ruinsym.solvers.scale.collocation.scale_function import CollocationScaleFunction
+from ruinsym.solvers.scale.grid.renewal_equation import PROMISED
+from ruinsym.solvers.scale.grid.scale_function import GridScaleFunction
 from ruinsym.solvers.scale.interface import ScaleFunction, untilted
 from ruinsym.solvers.scale.phase_type.scale_function import PhaseTypeScaleFunction
 from ruinsym.table import ANY_PAYOFF, require
@@ -40,6 +42,8 @@ def scale_of(dynamics: Dynamics, discount: float) -> ScaleFunction:
     law = dynamics.claims.numerics
     if isinstance(law, PhaseTypeNumerics):
         return PhaseTypeScaleFunction(dynamics, discount, law)
+    if law.has_many_atoms:
+        return GridScaleFunction(dynamics, discount)
     return CollocationScaleFunction(dynamics, discount)
 
 
@@ -60,7 +64,7 @@ def scale_function(problem: Problem, capital: Array, order: int) -> Array:
     scale = scale_of(problem.dynamics, problem.discount)
     if order == 2 and scale.law.has_many_atoms:
         cause = "W'' jumps at every sum of two of the claims' many values"
-        warn_if_inaccurate(_UNRESOLVED_JUMPS, cause, promised_accuracy(scale.law))
+        warn_if_inaccurate(_UNRESOLVED_JUMPS, cause, PROMISED)
     values = untilted(scale.tilted(capital, order)[order], scale.phi, capital)
     if order == 2 and not problem.dynamics.claims.is_rational:
         # W'' holds the density of the claims with a negative factor. Optimisers need it finite, so the

@@ -1,0 +1,1 @@
+"""The scale function for claims with many values, on uniform grids."""
