@@ -103,7 +103,7 @@ def test_advice_works_for_laws_that_some_rows_rule_out(line):
     ("question", "model", "strategy", "arguments", "advice"),
     [
         (rs.expected_dividends, CLASSICAL, rs.LinearBarrier(3, 1), {"discount": 0}, "a finite horizon"),
-        (rs.ruin_time_transform, MODELS["`Diffusion`"], STRATEGIES["L"], {"discount": 0}, "discount above 0"),
+        (rs.ruin_time_transform, MODELS["`Diffusion`"], STRATEGIES["P"], {"discount": 0}, "discount above 0"),
         (rs.ruin_probability, CLASSICAL, rs.LinearBarrier(3, -1), {"horizon": 2}, "diffusion_approximation"),
         (
             rs.expected_deficit,

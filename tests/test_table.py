@@ -66,7 +66,7 @@ def solver_of(problem):
         (Problem(CLASSICAL.replace(loading=0), STRATEGIES["T"]), certain_ruin.solve),
         (Problem(CLASSICAL.replace(claims=rs.Constant(1)), horizon=2), seal.solve),
         (Problem(CLASSICAL, horizon=2), free_surplus.solve),
-        (Problem(EXPONENTIAL, STRATEGIES["L"], DIVIDENDS, discount=0.1), gerber_series.solve),
+        (Problem(EXPONENTIAL, STRATEGIES["L"], DIVIDENDS, discount=0.1), gerber_series.with_claims),
         (Problem(MODELS["`Diffusion`"], horizon=2), reflection.solve),
     ],
 )

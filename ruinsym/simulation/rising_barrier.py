@@ -137,7 +137,7 @@ def _ruin_after(problem: Problem, time: float) -> Callable[[Array], Array]:
     unit = problem.dynamics.claims.numerics.unit
     from_end = unit * np.expm1(np.linspace(0, math.log1p(height / unit), _POINTS_FROM_EACH_END)[:-1])
     grid = np.union1d(from_end, height - from_end)
-    ruin = gerber_series.solve(later, grid)
+    ruin = gerber_series.with_claims(later, grid)
     if ruin is None:
         # Errors count relative to at least this floor. It is high near 0, where few paths still are.
         floor = 0.05 + 100 * solve(replace(problem, strategy=None), grid)

@@ -1,34 +1,43 @@
-"""Gerber's series, for exponential claims below the line b + a t.
+"""Gerber's series, for exponential claims or a diffusion below the line b + a t.
 
-With the premium c, the discount δ, and claims of rate β at the intensity λ, the value V(x, b) at the
-capital x below a line that starts at b solves
+With the generator A of the surplus and the discount δ, the value V(x, b) at the capital x below a line that
+starts at b solves
 
-    c V_x + a V_b - (λ + δ) V + λ ∫ V(x - y, b) β exp(-β y) dy = 0    over y > 0.
+    A V + a V_b - δ V = 0.
 
-The dividends are 0 below 0, and have V_x(b, b) = 1. The value of ruin is 1 below 0, and has V_x(b, b) = 0.
+The dividends are 0 at ruin, and have V_x(b, b) = 1. The value of ruin is 1 there, and has V_x(b, b) = 0.
 
-For any s, let r > q be the roots z of Lundberg's equation c z - λ z / (β + z) = δ - a s. Then
+For any s, let r > q be the roots z of Lundberg's equation κ(z) = δ - a s. Then
 
-    exp(s b) ((β + r) exp(r x) - (β + q) exp(q x))
+    exp(s b) (w(r) exp(r x) - w(q) exp(q x))
 
-solves the equation with the value 0 below 0. The series starts from the value without a barrier, which
-misses the condition on the slope by a multiple of some exp(d b). A term with s + r = d cancels this by its
-first part. Its second part leaves a multiple of exp((s + q) b), which falls faster, to the next term.
+solves the equation with the value 0 at ruin, where
+
+=====================================  =====================  =========
+                                       κ(z)                   w(z)
+=====================================  =====================  =========
+claims of rate β at the intensity λ    c z - λ z / (β + z)    1 + z / β
+a diffusion                            c z + σ² z² / 2        1
+=====================================  =====================  =========
+
+The series starts from the value without a barrier, which misses the condition on the slope by a multiple of
+some exp(d b). A term with s + r = d cancels this by its first part. Its second part leaves a multiple of
+exp((s + q) b), which falls faster, to the next term.
 
 References
 ----------
-The talk on non-linear barriers states these equations, and credits the series to H. U. Gerber (1981).
+The talk on non-linear barriers has the equations for claims, and credits the series to Gerber (1981).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import mpmath as mp
 import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.claims.phase_type import PhaseTypeNumerics
+from ruinsym.numerics.high_precision import own_mpmath
 from ruinsym.problem import Problem
-from ruinsym.solvers.barrier_path import BarrierPath, barrier_path, pays_for_ever
+from ruinsym.solvers.barrier_path import barrier_path, pays_for_ever
 
 _MOST_TERMS = 3000
 """The flatter the line, the more terms it needs. Beyond this the backward equation takes over."""
@@ -44,42 +53,58 @@ _SPARE_DIGITS = 5
 class _Exponential(NamedTuple):
     """The function ``weight * exp(offset + rate * x)``. The offset holds a size that could overflow."""
 
-    weight: mp.mpf
-    offset: mp.mpf
-    rate: mp.mpf
+    weight: Any
+    offset: Any
+    rate: Any
 
-    def __call__(self, x: float) -> mp.mpf:
-        return self.weight * mp.exp(self.offset + self.rate * x)
+    def __call__(self, x: float) -> Any:
+        return self.weight * own_mpmath().exp(self.offset + self.rate * x)
 
 
-def solve(problem: Problem, capital: Array) -> Array | None:
+def with_claims(problem: Problem, capital: Array) -> Array | None:
     """Return the dividends or the value of ruin, or None if the series does not serve."""
     line = barrier_path(problem)
-    if not _has_series(line):
-        return None
-    kept = np.minimum(capital, line.start)
-    if not problem.payoff.is_dividends:
-        return _sum_series(problem, line, kept)
-    if not problem.discount and pays_for_ever(line):
-        return None
-    series = _sum_series(problem, line, kept)
-    return None if series is None else capital - kept + series
-
-
-def _has_series(line: BarrierPath) -> bool:
     is_exponential = isinstance(line.law, PhaseTypeNumerics) and len(line.law.initial) == 1
     can_be_caught = line.power == 1 and 0 < line.slope < line.dynamics.premium
-    return is_exponential and can_be_caught and not line.dynamics.interest
+    if not (is_exponential and can_be_caught) or line.dynamics.interest:
+        return None
+    if problem.payoff.is_dividends and not problem.discount and pays_for_ever(line):
+        return None
+    kept = np.minimum(capital, line.start)
+    series = _sum_series(problem, kept)
+    if series is None or not problem.payoff.is_dividends:
+        return series
+    return capital - kept + series
 
 
-def _sum_series(problem: Problem, line: BarrierPath, capital: Array) -> Array | None:
+def of_diffusion(problem: Problem, capital: Array) -> Array | None:
+    """Return the dividends or a penalty, or None if the line is too flat for the series."""
+    start, slope, _ = problem.strategy.power_law
+    kept = np.minimum(capital, start)
+    is_dividends, is_alive = problem.payoff.is_dividends, kept > 0
+    values = np.full_like(kept, 0 if is_dividends else 1)
+    if is_dividends and not problem.discount and problem.dynamics.drift >= slope:
+        # Some paths survive, and return to the line without end.
+        values[is_alive] = np.inf
+    elif is_alive.any():
+        series = _sum_series(problem, kept[is_alive])
+        if series is None:
+            return None
+        values[is_alive] = series
+    # A continuous path is ruined at 0 exactly, so every penalty is that of no deficit.
+    return capital - kept + values if is_dividends else problem.payoff.at_ruin(np.zeros(1)) * values
+
+
+def _sum_series(problem: Problem, capital: Array) -> Array | None:
     """Sum in as many digits as it takes: under a flat line the terms alternate, and grow before they fall."""
+    mp = own_mpmath()
+    extremes = capital.min(), capital.max()
     for digits in _WORKING_DIGITS:
         with mp.workdps(digits):
-            parts = _exponentials(problem, line)
+            parts = _exponentials(problem)
             if parts is None:
                 return None
-            lost = max(_lost_digits([part(x) for part in parts]) for x in (0, line.start))
+            lost = max(_lost_digits([part(x) for part in parts]) for x in extremes)
             if lost < _SPARE_DIGITS:
                 weights, offsets, rates = np.array(parts, dtype=float).T
                 return np.exp(offsets + np.multiply.outer(capital, rates)) @ weights
@@ -88,21 +113,27 @@ def _sum_series(problem: Problem, line: BarrierPath, capital: Array) -> Array | 
     return None
 
 
-def _lost_digits(summands: list[mp.mpf]) -> mp.mpf:
-    total = mp.fsum(summands) or mp.eps
-    return mp.log10(mp.fsum(summands, absolute=True) / abs(total))
+def _lost_digits(summands: list[Any]) -> Any:
+    mp = own_mpmath()
+    size = mp.fsum(summands, absolute=True)
+    return mp.log10(size / (abs(mp.fsum(summands)) or mp.eps * size))
 
 
-def _exponentials(problem: Problem, line: BarrierPath) -> list[_Exponential] | None:
+def _exponentials(problem: Problem) -> list[_Exponential] | None:
     """Return the parts of all terms, or None if there are too many. The letters are those above."""
-    c, intensity = mp.mpf(line.dynamics.premium), mp.mpf(line.dynamics.intensity)
-    a, b = mp.mpf(line.slope), mp.mpf(line.start)
-    beta = 1 / mp.mpf(line.law.mean)
-    delta = mp.mpf(problem.discount)
+    mp, dynamics = own_mpmath(), problem.dynamics
+    b, a, _ = map(mp.mpf, problem.strategy.power_law)
+    c, delta = mp.mpf(dynamics.premium), mp.mpf(problem.discount)
+    mean_claim = mp.mpf(dynamics.claims.numerics.mean if dynamics.intensity else 0)
 
-    def lundberg_roots(premium: mp.mpf, discount: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
-        middle = (intensity + discount - premium * beta) / (2 * premium)
-        radius = mp.sqrt(middle**2 + beta * discount / premium)
+    def w(z: Any) -> Any:
+        return 1 + mean_claim * z
+
+    def lundberg_roots(premium: Any, discount: Any) -> tuple[Any, Any]:
+        """Times w(z), either equation is a quadratic."""
+        square = premium * mean_claim + mp.mpf(dynamics.variance) / 2
+        middle = ((dynamics.intensity + discount) * mean_claim - premium) / (2 * square)
+        radius = mp.sqrt(middle**2 + discount / square)
         return middle + radius, middle - radius
 
     # The slope of the sum so far, on the line, exceeds what it should be by mismatch * exp(d b).
@@ -112,8 +143,10 @@ def _exponentials(problem: Problem, line: BarrierPath) -> list[_Exponential] | N
         mismatch = mp.mpf(-1)
     else:
         _, d = lundberg_roots(c, delta)
-        parts = [_Exponential(1 + d / beta, mp.mpf(0), d)]
-        mismatch = (1 + d / beta) * d
+        parts = [_Exponential(w(d), mp.mpf(0), d)]
+        mismatch = w(d) * d
+    if not mismatch:
+        return parts
     first_mismatch = abs(mismatch) * mp.exp(d * b)
 
     for _ in range(_MOST_TERMS):
@@ -121,10 +154,10 @@ def _exponentials(problem: Problem, line: BarrierPath) -> list[_Exponential] | N
         r, _ = lundberg_roots(c - a, delta - a * d)
         s = d - r
         _, q = lundberg_roots(c, delta - a * s)
-        weight = -mismatch / (r * (beta + r))
-        for factor, rate in ((weight * (beta + r), r), (-weight * (beta + q), q)):
+        weight = -mismatch / (r * w(r))
+        for factor, rate in ((weight * w(r), r), (-weight * w(q), q)):
             parts.append(_Exponential(mp.sign(factor), mp.log(abs(factor)) + s * b, rate))
-        mismatch = -weight * (beta + q) * q
+        mismatch = -weight * w(q) * q
         d = s + q
         if abs(mismatch) * mp.exp(d * b) < _NEGLIGIBLE_MISMATCH * first_mismatch:
             return parts

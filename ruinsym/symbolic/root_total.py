@@ -6,6 +6,8 @@ from typing import Any
 import mpmath
 import sympy as sp
 
+from ruinsym.numerics.high_precision import own_mpmath
+
 ALL, GROWING, DECAYING = sp.Integer(0), sp.Integer(1), sp.Integer(-1)
 
 _BITS_PER_DIGIT = 3
@@ -20,16 +22,13 @@ _MOST_ITERATIONS = 5000
 
 @lru_cache(maxsize=64)
 def _numeric_roots(coefficients: tuple[sp.Expr, ...], bits: int) -> list[Any]:
-    with mpmath.workprec(bits):
+    mp = own_mpmath()
+    with mp.workprec(bits):
         # Scaled to roots of size 1, because the stopping rule of polyroots is absolute.
-        values = [
-            mpmath.mpmathify(coefficient.evalf(bits // _BITS_PER_DIGIT)) for coefficient in coefficients
-        ]
-        unit = abs(values[-1] / values[0]) ** (mpmath.mpf(1) / (len(values) - 1)) or 1
+        values = [mp.mpmathify(coefficient.evalf(bits // _BITS_PER_DIGIT)) for coefficient in coefficients]
+        unit = abs(values[-1] / values[0]) ** (mp.mpf(1) / (len(values) - 1)) or 1
         scaled = [value / unit**power for power, value in enumerate(values)]
-        return [
-            root * unit for root in mpmath.polyroots(scaled, maxsteps=_MOST_ITERATIONS, extraprec=2 * bits)
-        ]
+        return [root * unit for root in mp.polyroots(scaled, maxsteps=_MOST_ITERATIONS, extraprec=2 * bits)]
 
 
 class RootTotal(sp.Expr):
@@ -98,20 +97,23 @@ class RootTotal(sp.Expr):
                 sp.Add(*(self._real_form(root, bits) for root in roots)), prec // _BITS_PER_DIGIT
             )
         # The terms can cancel, so the working precision is raised until the sum no longer moves.
-        function = sp.lambdify(term.variables, term.expr, "mpmath")
-        total = mpmath.inf
+        mp = own_mpmath()
+        in_context = {name: getattr(mp, name) for name in dir(mpmath) if hasattr(mp, name) and name[0] != "_"}
+        function = sp.lambdify(term.variables, term.expr, [in_context, "mpmath"])
+        total = mp.inf
         for _ in range(_MOST_PRECISIONS):
-            with mpmath.workprec(bits):
+            with mp.workprec(bits):
                 previous = total
-                total = mpmath.fsum(map(function, self._roots(bits))).real
-                if abs(total - previous) <= mpmath.ldexp(abs(total), -prec):
+                total = mp.fsum(map(function, self._roots(bits))).real
+                if abs(total - previous) <= mp.ldexp(abs(total), -prec):
                     return sp.Expr._from_mpmath(total, prec)
             bits *= 2
         return sp.S.Zero
 
     def _roots(self, bits: int) -> list[Any]:
         roots = _numeric_roots(tuple(self._polynomial.all_coeffs()), bits)
-        return [root for root in roots if self._takes(root.real)]
+        # The cached roots may belong to another thread, whose precision they would go on using.
+        return [own_mpmath().convert(root) for root in roots if self._takes(root.real)]
 
     def _real_form(self, root: sp.Expr, bits: int) -> sp.Expr:
         term = self.args[1]

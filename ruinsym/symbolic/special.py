@@ -9,10 +9,12 @@ mpmath's series take minutes at parameters in the thousands, so there each is th
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-import mpmath as mp
+import mpmath
 import numpy as np
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
+
+from ruinsym.numerics.high_precision import own_mpmath
 
 _LARGE = 200
 """From parameters of this size on, the integral takes over from mpmath's series."""
@@ -36,6 +38,7 @@ _HUGE_ARGUMENT = 1e20
 
 def _top_of(exponent: Callable[[Any], Any]) -> Any:
     """Locate the only maximum, by ternary search."""
+    mp = own_mpmath()
     low, high = mp.mpf(-_LOG_RANGE), mp.mpf(_LOG_RANGE)
     for _ in range(_SEARCH_STEPS):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
@@ -48,13 +51,14 @@ def _top_of(exponent: Callable[[Any], Any]) -> Any:
 
 def _breakpoints(exponent: Callable[[Any], Any], top: Any) -> list[Any]:
     """Return points at growing distances from the top, out to where the integrand no longer counts."""
+    mp = own_mpmath()
     height, breakpoints = exponent(top), [top]
     for side in (-1, 1):
         distance = mp.mpf(_FIRST_DISTANCE)
         while True:
             point = top + side * distance
             fall = height - exponent(point)
-            if not fall < _FALL_PER_BIT * mp.mp.prec:
+            if not fall < _FALL_PER_BIT * mp.prec:
                 break
             if fall > _FLAT_TOP:
                 breakpoints.append(point)
@@ -66,6 +70,7 @@ def _breakpoints(exponent: Callable[[Any], Any], top: Any) -> list[Any]:
 
 def _gamma_integral(shape: Any, log_function: Callable[[Any], Any]) -> Any:
     """Integrate t**(shape - 1) / gamma(shape) times a positive function over t > 0, in s = log t."""
+    mp = own_mpmath()
 
     def exponent(s: Any) -> Any:
         return shape * s + log_function(mp.exp(s))
@@ -73,7 +78,7 @@ def _gamma_integral(shape: Any, log_function: Callable[[Any], Any]) -> Any:
     top = _top_of(exponent)
     height = exponent(top)
     breakpoints = _breakpoints(exponent, top)
-    bits = mp.mp.prec
+    bits = mp.prec
 
     def integrand(s: Any) -> Any:
         with mp.workprec(bits):
@@ -92,10 +97,15 @@ class _ByMpmath(sp.Function):
     @classmethod
     def _imp_(cls, *arguments: Any) -> Any:
         """Evaluate for `sympy.lambdify`."""
-        if any(isinstance(argument, mp.mpf | mp.mpc) for argument in arguments):
-            with mp.extraprec(_GUARD_BITS):
-                return cls.in_mpmath(*map(mp.mpmathify, arguments))
-        of_floats = np.vectorize(lambda *floats: float(cls._imp_(*map(mp.mpf, floats))), otypes=[float])
+        mp = own_mpmath()
+
+        def in_bits(bits: int, *numbers: Any) -> Any:
+            with mp.workprec(bits + _GUARD_BITS):
+                return cls.in_mpmath(*map(mp.convert, numbers))
+
+        if any(isinstance(argument, mpmath.mpf | mpmath.mpc) for argument in arguments):
+            return mpmath.mpmathify(in_bits(mpmath.mp.prec, *arguments))
+        of_floats = np.vectorize(lambda *floats: float(in_bits(_DOUBLE_BITS, *floats)), otypes=[float])
         return of_floats(*arguments)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
@@ -107,8 +117,9 @@ class _ByMpmath(sp.Function):
 
     @sp.cacheit
     def _at_precision(self, bits: int) -> Any:
+        mp = own_mpmath()
         with mp.workprec(bits):
-            return type(self).in_mpmath(*(argument._to_mpmath(bits) for argument in self.args))
+            return type(self).in_mpmath(*(mp.convert(argument._to_mpmath(bits)) for argument in self.args))
 
     def _typeset(self, printer: Any, name: str, arguments: tuple[sp.Basic, ...], exp: str | None) -> str:
         call = rf"{name}\left({', '.join(map(printer._print, arguments))}\right)"
@@ -134,6 +145,7 @@ class KummerU(_ByMpmath):
 
     @staticmethod
     def in_mpmath(a: Any, b: Any, z: Any) -> Any:
+        mp = own_mpmath()
         is_real = not any(map(mp.im, (a, b, z)))
         has_integral = is_real and a > 0 and z > 0
         if max(abs(a), abs(b)) < _LARGE or not has_integral:
@@ -174,6 +186,7 @@ class CylinderD(_ByMpmath):
 
     @staticmethod
     def in_mpmath(order: Any, w: Any) -> Any:
+        mp = own_mpmath()
         if mp.im(order) or mp.im(w) or order > -_LARGE:
             return mp.pcfd(order, w)
         return _gamma_integral(-order, lambda t: -t * (w + t / 2)) * mp.exp(-w * w / 4)
@@ -208,6 +221,8 @@ class CylinderTail(_ByMpmath):
 
     @staticmethod
     def in_mpmath(order: Any, sign: Any, rate: Any, w: Any) -> Any:
+        mp = own_mpmath()
+
         def log_gaussian_tail(t: Any) -> Any:
             edge = (w + rate + sign * t) / mp.sqrt(2)
             with mp.extraprec(2 * max(mp.mag(edge), 0)):

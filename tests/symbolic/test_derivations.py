@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import mpmath
 import numpy as np
 import pytest
@@ -201,3 +203,19 @@ def test_what_has_no_formula_says_what_to_use():
         symbolic.optimal_barrier(numeric_model("erlang"), discount=delta)
     with pytest.raises(NotImplementedError, match="ruinsym.gerber_shiu"):
         symbolic.gerber_shiu(GENERAL, x, discount=delta, penalty=sp.sqrt)
+
+
+def test_evaluating_formulas_in_threads_leaves_the_precision_of_mpmath_alone():
+    total = symbolic.ruin_probability(
+        numeric_model("erlang").replace(claims=rs.Erlang(3, 3), loading=0.2), x
+    ).result
+    formulas = [formula.subs(x, k) for k in range(1, 5) for formula in (total, symbolic.KummerU(0.3, 1.7, x))]
+    seen = set()
+    with ThreadPoolExecutor(4) as pool:
+        running = [pool.submit(formula.evalf, 20 + 30 * k) for k, formula in enumerate(formulas)]
+        while not all(future.done() for future in running):
+            seen.add(mpmath.mp.dps)
+    assert seen | {mpmath.mp.dps} == {15}
+    assert [float(future.result()) for future in running] == pytest.approx(
+        list(map(float, formulas)), rel=1e-14
+    )
