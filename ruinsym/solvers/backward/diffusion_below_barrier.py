@@ -33,6 +33,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbsv
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.models import Dynamics
 from ruinsym.numerics.chebyshev import refine, roughness
 from ruinsym.numerics.piecewise import distinct
 from ruinsym.numerics.refinement import Approximation, refine_until_agreement, relative_change
@@ -44,11 +45,13 @@ from ruinsym.solvers.backward import PROMISED
 _AIM = PROMISED / 2
 """For the error in space and that in time, so that their sum keeps the promise."""
 _SMALLEST = 1e-5
-"""Smaller probabilities, or dividends as a share of the barrier, keep an absolute accuracy only."""
-_MOST_WORK = 2e6
-"""Nodes times steps, over all solutions. The matrices are banded, so the time is in proportion to it."""
+"""Smaller probabilities, or dividends as a share of the barrier's start, keep an absolute accuracy only."""
+_MOST_WORK = 6e5
+"""Nodes times steps, over all solutions. The matrices are banded, so each takes about 5 microseconds."""
 _FINEST_LEVEL = 8
 """In space, where it has 256 equal panels."""
+_MOST_LAYERS_ON_ONE_PANEL = 100
+"""A single panel has no node within a thinner layer, and two degrees would agree on missing it."""
 _E_FOLDS = 30
 """What is discounted by exp(-30), about 1e-13, is left out."""
 _OUT_OF_REACH = 7.5
@@ -61,6 +64,8 @@ _GAP = 1e-7
 """A larger relative change of the barrier between two steps calls for interpolation to the new nodes."""
 _NUDGE = 1e-13
 """By this share of the horizon a step looks inside its ends, to see its own side of a jump."""
+_MOST_HALVINGS = 40
+"""A line needs no more to come down to the least height."""
 _STAGES = len(RADAU_STAGES)
 
 
@@ -84,6 +89,8 @@ def _initial_values(problem: Problem, capital: Array) -> Array:
     def choose(latest: Approximation) -> str | None:
         # The last coefficients hint at which of the two is lacking.
         is_rough = scheme.last_coefficients > _AIM / 100 * max(np.abs(latest.values).min(), scheme.floor)
+        if scheme.is_unstable:
+            return "space" if latest.levels["space"] < _FINEST_LEVEL else None
         if scheme.work >= _MOST_WORK:
             return None
         if latest.errors["space"] > _AIM and (is_rough or latest.errors["time"] <= _AIM):
@@ -91,10 +98,11 @@ def _initial_values(problem: Problem, capital: Array) -> Array:
         return "time"
 
     # The first comparison refines both at once, which is enough for most problems.
-    coarsest = scheme.solve(space=0, time=0)
-    values = scheme.solve(space=1, time=1)
-    error = relative_change(coarsest, values, scheme.floor)
-    first = Approximation(values, {"space": 1, "time": 1}, {"space": error, "time": error})
+    space = 2 if scheme.layers > _MOST_LAYERS_ON_ONE_PANEL else 0
+    coarsest = scheme.solve(space, time=0)
+    values = scheme.solve(space + 1, time=1)
+    error = math.inf if scheme.is_unstable else relative_change(coarsest, values, scheme.floor)
+    first = Approximation(values, {"space": space + 1, "time": 1}, {"space": error, "time": error})
     best = refine_until_agreement(scheme.solve, first, choose, aim=_AIM, floor=scheme.floor)
     warn_if_inaccurate(best.error, "the value has too much detail below the barrier", PROMISED)
     return best.values
@@ -105,8 +113,12 @@ class _SampledBarrier:
 
     Attributes
     ----------
-    top
-        About its greatest height.
+    reach
+        The most that the capital and all gains up to the end can amount to.
+    start, top
+        Its first height, and about its greatest.
+    mean_rise
+        How fast it gets there from its start, taking the whole time.
     """
 
     def __init__(self, problem: Problem, greatest_capital: float) -> None:
@@ -114,9 +126,11 @@ class _SampledBarrier:
         end = min(problem.horizon, _E_FOLDS / problem.discount) if problem.discount else problem.horizon
         self._end = end
         deviation = math.sqrt(problem.dynamics.variance * end)
-        self._reach = greatest_capital + max(problem.dynamics.drift, 0) * end + _OUT_OF_REACH * deviation
+        self.reach = greatest_capital + max(problem.dynamics.drift, 0) * end + _OUT_OF_REACH * deviation
         highest = float(self._unclipped(np.linspace(0, end, 65)).max())
-        self.top = min(self._reach, highest) if highest else self._reach
+        self.top = min(self.reach, highest) if highest else self.reach
+        self.start = float(self._unclipped(np.zeros(1))[0])
+        self.mean_rise = max(self.top - self.start, 0) / end
 
         def allowed(left: Array, right: Array, heights: Array) -> Array:
             # A hundredth of the promise. A short panel matters less, which ends the halving at a jump.
@@ -126,9 +140,21 @@ class _SampledBarrier:
         self._holds_jump = roughness(heights) > _JUMP * heights.max(axis=1)
         starts_with_jump = np.append(False, np.abs(heights[1:, 0] / heights[:-1, -1] - 1) > _JUMP)
         self._jumps = self._edges[:-1][self._holds_jump | starts_with_jump]
+        self._early_times = self._while_rising_from_start(problem.dynamics)
+
+    def _while_rising_from_start(self, dynamics: Dynamics) -> Array:
+        """Return times that halve from the first edge, down to where the barrier has hardly risen.
+
+        It has risen once it has doubled, or gained σ² / 2|μ|, over which the chance of ruin changes e-fold.
+        """
+        times = self._edges[1] * 0.5 ** np.arange(_MOST_HALVINGS)
+        start = self._heights(np.zeros(1))
+        rise = self._heights(times) - start
+        count = np.count_nonzero((rise > start) | (2 * abs(dynamics.drift) * rise > dynamics.variance))
+        return times[: count + 1] if count else times[:0]
 
     def _heights(self, times: Array) -> Array:
-        return np.clip(self._unclipped(times), _LEAST_HEIGHT * self.top, self._reach)
+        return np.clip(self._unclipped(times), _LEAST_HEIGHT * self.top, self.reach)
 
     def steps(self, level: int) -> tuple[float, Array, Array]:
         """Return the height at the end, and from there back the length and a row of heights for each step.
@@ -150,11 +176,15 @@ class _SampledBarrier:
         """Return the ends of the steps from the last back, and which steps hold a jump of the barrier."""
         # The value is rough at the end and at each jump, so steps grow fourfold back from there.
         graded = np.subtract.outer(np.append(self._jumps, self._end), self._end * 4.0 ** -np.arange(1, 8))
-        edges = distinct(np.append(self._edges, graded[graded > 0]))
+        edges = distinct(np.concatenate([self._edges, graded[graded > 0], self._early_times]))
         widths = np.diff(edges)
         holds_jump = self._holds_jump[self._edges.searchsorted(edges[:-1] + widths / 2) - 1]
         # A short interval gets fewer steps than a long one, but more than in proportion.
-        counts = np.ceil(2 ** (level + 1) * (widths / self._end) ** 0.4).astype(int)
+        shares = (widths / self._end) ** 0.4
+        # While the barrier leaves its start, the value changes however short a time that takes.
+        is_early = edges[1:] <= self._early_times.max(initial=0)
+        shares[is_early] = np.maximum(shares[is_early], 0.5)
+        counts = np.ceil(2 ** (level + 1) * shares).astype(int)
         counts[holds_jump] = 1
         ends = np.append(0, np.cumsum(np.repeat(widths / counts, counts)))
         ends[np.cumsum(counts)] = edges[1:]
@@ -168,10 +198,14 @@ class _Scheme:
     ----------
     floor
         The size below which a value keeps an absolute accuracy only.
+    layers
+        The barrier's height over σ² / speed, the width of the boundary layers at both ends.
     work
         Nodes times steps, so far.
     last_coefficients
         The size of the last Chebyshev coefficients of the latest solution.
+    is_unstable
+        Whether that has left the possible values. Panels that miss a boundary layer let an error grow.
     """
 
     def __init__(self, problem: Problem, capital: Array) -> None:
@@ -180,13 +214,19 @@ class _Scheme:
         self._barrier = _SampledBarrier(problem, capital.max())
         if problem.payoff.is_dividends:
             self._value_at_zero, self._slope_at_barrier = 0.0, 1.0
-            self.floor = _SMALLEST * self._barrier.top
+            self.floor = _SMALLEST * (min(self._barrier.start, self._barrier.top) or self._barrier.top)
+            self._greatest_value = self._barrier.reach
         else:
             self._value_at_zero, self._slope_at_barrier = 1.0, 0.0
             self.floor = _SMALLEST
+            self._greatest_value = 1.0
+        speed = abs(problem.dynamics.drift) + self._barrier.mean_rise
+        self.layers = speed * self._barrier.top / problem.dynamics.variance
         self.work = 0
         self.last_coefficients = math.inf
+        self.is_unstable = False
 
+    @np.errstate(over="ignore", invalid="ignore")
     def solve(self, space: int, time: int) -> Array:
         """Return the values at time 0."""
         mesh, fixed_band = _mesh_and_band(*self._degree_and_edges(space))
@@ -215,7 +255,9 @@ class _Scheme:
 
         self.work += len(lengths) * len(mesh.nodes)
         self.last_coefficients = float(np.abs(mesh.coefficients(values)[:, -2:]).max())
-        inside = self._evaluate(mesh, values, height, self._capital)
+        self.is_unstable = not np.abs(values).max() < 2 * self._greatest_value
+        inside = np.nan_to_num(self._evaluate(mesh, values, height, self._capital))
+        inside = inside.clip(-self._greatest_value, self._greatest_value)
         return np.where(self._capital > 0, inside, self._value_at_zero)
 
     def _degree_and_edges(self, level: int) -> tuple[int, tuple[float, ...]]:
@@ -223,12 +265,11 @@ class _Scheme:
         if level < 2:
             return 16 + 8 * level, (0, 1)
         count = 2**level
-        # Panels shrink threefold towards 0, down to the boundary layer of the width σ² / |μ|.
-        dynamics = self._problem.dynamics
-        layers_per_panel = max(abs(dynamics.drift) * self._barrier.top / dynamics.variance / count, 1)
+        # Panels shrink threefold towards both ends, down to the boundary layers.
+        layers_per_panel = max(self.layers / count, 1)
         near_zero = 3.0 ** -np.arange(1, math.ceil(math.log(layers_per_panel, 3)) + 1) / count
-        near_barrier = 1 - 0.25 / count
-        return 12, tuple(np.union1d(np.linspace(0, 1, count + 1), [*near_zero, near_barrier]))
+        near_barrier = 1 - np.append(0.25 / count, near_zero[1:])
+        return 12, tuple(np.union1d(np.linspace(0, 1, count + 1), [*near_zero, *near_barrier]))
 
     def _factors(self, lengths: Array, heights: Array) -> Array:
         """Return the factors of u_zz, u_z and z u_z, times the step's length, by step and stage."""

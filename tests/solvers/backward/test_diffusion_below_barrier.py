@@ -80,3 +80,15 @@ def test_a_barrier_that_falls_to_zero_ruins():
 def test_bad_questions_say_what_is_wrong(question, error, words):
     with pytest.raises(error, match=words):
         question()
+
+
+@pytest.mark.parametrize(
+    ("drift", "start", "slope", "discount"),
+    [(1.41, 1.12, 1.85, 0.00185), (0.3, 3.7, 0.07, 9e-5), (-1.1, 4.7, 0.53, 9e-5), (2.7, 2.5, 0.12, 1e-3)],
+)
+@pytest.mark.parametrize("question", [rs.expected_dividends, rs.ruin_time_transform])
+def test_a_barrier_that_rises_for_a_very_long_time(question, drift, start, slope, discount):
+    model, x = rs.Diffusion(drift=drift, volatility=1), [start / 10, start]
+    by_series = question(model, x, rs.LinearBarrier(start, slope), discount=discount)
+    by_equation = question(model, x, rs.MovingBarrier(lambda t: start + slope * t), discount=discount)
+    assert by_equation == pytest.approx(by_series, rel=1e-4, abs=1e-9)
