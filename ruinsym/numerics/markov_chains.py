@@ -5,6 +5,9 @@ from numpy.lib.stride_tricks import as_strided
 
 from ruinsym.checks import Array
 
+_BLOCK = 32
+"""Pivots that are applied at once, as a product of matrices. One by one, a wide band is ten times slower."""
+
 _MOST_DOUBLINGS = 60
 """They sum 2**60 terms. A series that needs more has a ratio within rounding of 1."""
 
@@ -36,15 +39,23 @@ def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Arra
     pivots = np.empty(count)
     values = np.zeros(count + up)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        for state in range(count):
-            targets = slice(state + 1, state + 1 + up)
-            pivots[state] = exits[state] + matrix[state, targets].sum()
-            if state + 1 < count:
-                # A step down to this state goes on at once to wherever the chain leaves it for.
-                sources = slice(state + 1, state + 1 + down)
-                visits = matrix[sources, state, None] / pivots[state]
-                matrix[sources, targets] += visits * matrix[state, targets]
-                sides[sources] += visits * sides[state]
+        for first in range(0, count, _BLOCK):
+            # The changes that a block of pivots makes are `visits @ moves_on`, and are added when needed.
+            size = min(_BLOCK, count - first)
+            visits, moves_on = np.zeros((size + down, size)), np.zeros((size, size + up))
+            for k, state in enumerate(range(first, first + size)):
+                targets, above = slice(state + 1, state + 1 + up), slice(k + 1, k + 1 + up)
+                matrix[state, targets] += visits[k, :k] @ moves_on[:k, above]
+                moves_on[k, above] = matrix[state, targets]
+                pivots[state] = exits[state] + matrix[state, targets].sum()
+                if state + 1 < count:
+                    # A step down to this state goes on at once to wherever the chain leaves it for.
+                    sources, below = slice(state + 1, state + 1 + down), slice(k + 1, k + 1 + down)
+                    arriving = matrix[sources, state] + visits[below, :k] @ moves_on[:k, k]
+                    visits[below, k] = arriving / pivots[state]
+                    sides[sources] += visits[below, k, None] * sides[state]
+            end = first + size
+            matrix[end : end + down, end : end + up] += visits[size:] @ moves_on[:, size:]
         for state in reversed(range(count)):
             targets = slice(state + 1, state + 1 + up)
             values[state] = (rewards_left[state] + matrix[state, targets] @ values[targets]) / pivots[state]

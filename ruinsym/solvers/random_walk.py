@@ -30,6 +30,7 @@ from scipy.linalg import hankel, toeplitz
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.numerics.markov_chains import total_rewards
+from ruinsym.numerics.recurrence import Recurrence
 from ruinsym.numerics.roots import root_between
 from ruinsym.payoffs import DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
@@ -42,9 +43,7 @@ _MOST_NEWTON_STEPS = 100
 _CLOSE, _CONVERGED = 1e-6, 1e-12
 """Newton steps: an absolute size from which the method converges fast, and the relative one that ends it."""
 _HIGHEST_CAPITAL = 2.0**62
-"""A larger capital counts as this one, which bounds the number of squarings."""
-_LONG_GAP = 20
-"""In largest losses, a distance between two capitals from which squaring is cheaper than stepping."""
+"""A larger capital counts as this one, which bounds the number of doublings."""
 
 
 def solve(problem: Problem, capital: Array) -> Array:
@@ -108,60 +107,57 @@ def _continuation_region(strategy: BandStrategy, largest_loss: int, largest_gain
 
 
 def _free_walk(dynamics: Dynamics, capital: Array, discount: float, payoff: Payoff) -> Array:
-    """Run the recursion from one capital to the next, and cross a long gap by powers of its matrix."""
+    """Carry the last values from each capital to the next, starting with the penalties below 0."""
     if not dynamics.walk_can_fall:
         return np.zeros_like(capital)
-    ladder_heights = _descending_ladder_heights(dynamics, discount)
-    largest_loss = len(ladder_heights)
-    companion_powers = [np.vstack([ladder_heights, np.eye(largest_loss - 1, largest_loss)])]
-    is_stochastic = discount == 0 and dynamics.drift <= 0
-
+    recursion = _ladder_recursion(dynamics, discount)
+    largest_loss = -dynamics.gain_table[0][0]
     levels, position = np.unique(check_whole("x", np.minimum(capital, _HIGHEST_CAPITAL)), return_inverse=True)
     values = np.empty(len(levels))
-    # The window holds f(reached), f(reached - 1) and so on.
     reached = -1
-    window = payoff.at_ruin(np.arange(1.0, largest_loss + 1))
+    window = payoff.at_ruin(np.arange(largest_loss, 0.0, -1))
     for index, level in enumerate(map(int, levels)):
-        gap = level - reached
-        if gap < _LONG_GAP * largest_loss:
-            for _ in range(gap):
-                window = np.append(ladder_heights @ window, window[:-1])
-        else:
-            while len(companion_powers) < gap.bit_length():
-                companion_powers.append(_squared(companion_powers[-1], is_stochastic))
-            for bit, power in enumerate(companion_powers):
-                if gap >> bit & 1:
-                    window = power @ window
+        window = recursion.advanced(window, level - reached)
         reached = level
-        values[index] = window[0]
+        values[index] = window[-1]
     return values[position]
 
 
-def _squared(matrix: Array, is_stochastic: bool) -> Array:
-    """Rows that should sum to 1 are made to, since each squaring would double their error."""
-    square = matrix @ matrix
-    return square / square.sum(axis=1, keepdims=True) if is_stochastic else square
+@lru_cache(maxsize=8)
+def _ladder_recursion(dynamics: Dynamics, discount: float) -> Recurrence:
+    is_certain = discount == 0 and dynamics.drift <= 0
+    return Recurrence(_descending_ladder_heights(dynamics, discount), is_mean=is_certain)
 
 
-@lru_cache(maxsize=32)
 def _descending_ladder_heights(dynamics: Dynamics, discount: float) -> Array:
-    """Return H₋ at the depths 1, 2 and so on. Newton's method rises from 0 to the least solution."""
+    """Return H₋ at the depths 1, 2 and so on."""
     gains, chances = dynamics.gain_table
-    depths = -gains[0]
+    # On a coarser lattice the equations would have a double root for each root of unity.
+    span = math.gcd(*(gain for gain, _ in dynamics.gains))
+    on_lattice = np.pad(chances[gains % span == 0], (0, int(gains[-1] < span)))
+    ladder_heights = np.zeros(-gains[0])
+    ladder_heights[span - 1 :: span] = _solve_wiener_hopf(
+        on_lattice, -gains[0] // span, discount, dynamics.drift
+    )
+    return ladder_heights
+
+
+def _solve_wiener_hopf(chances: Array, depths: int, discount: float, drift: float) -> Array:
+    """Return H₋, given the chances of the gains from -depths up. Newton's method rises to it from 0."""
     # The unknowns are H₋ at -1, -2, ..., and then H₊ at 0, 1, ...
-    heights = np.zeros(len(gains))
-    is_descending = np.arange(len(gains)) < depths
+    heights = np.zeros(len(chances))
+    is_descending = np.arange(len(chances)) < depths
     in_one_step = math.exp(-discount) * np.append(chances[depths - 1 :: -1], chances[depths:])
     is_close = False
     for _ in range(_MOST_NEWTON_STEPS):
         jacobian = _jacobian_of_convolution(heights[:depths], heights[depths:])
         # The convolution is quadratic in the unknowns, so it is half its Jacobian times them.
         residual = in_one_step + jacobian @ heights / 2 - heights
-        matrix = np.eye(len(gains)) - jacobian
+        matrix = np.eye(len(chances)) - jacobian
         if is_close and discount == 0:
             # The ladder height that is certain has mass 1. Saying so in place of its first equation
             # removes a near singularity at a small drift.
-            is_certain = ~is_descending if dynamics.drift > 0 else is_descending
+            is_certain = ~is_descending if drift > 0 else is_descending
             first = is_certain.argmax()
             matrix[first] = is_certain
             residual[first] = 1 - heights[is_certain].sum()

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import mpmath as mp
 import numpy as np
@@ -84,3 +85,23 @@ def test_simulation_agrees(strategy):
 def test_bad_questions_say_what_is_wrong(question, error, words):
     with pytest.raises(error, match=words):
         question()
+
+
+def test_gains_with_a_common_factor_keep_their_digits_in_a_fair_game():
+    fair = rs.RandomWalk(steps={1000: 0.5, -1000: 0.5})
+    assert_allclose(
+        rs.expected_deficit(fair, [0, 5000, 5001, 10**12], discount=0), [1000, 1000, 999, 1000], rtol=1e-12
+    )
+    falling = rs.RandomWalk(steps={0: 0.5, -3: 0.5})
+    assert_allclose(rs.ruin_time_transform(falling, [2, 3], discount=math.log(2)), [1 / 3, 1 / 9], rtol=1e-12)
+
+
+def test_large_gains_solve_their_equation_at_any_distance():
+    walk, x = rs.RandomWalk(steps={100: 0.5, -99: 0.5}), np.array([99, 1234, 10**6])
+    before, higher, lower = (rs.ruin_probability(walk, x + gain) for gain in (0, 100, -99))
+    assert_allclose(before, (higher + lower) / 2, rtol=1e-10)
+    far = rs.ruin_probability(walk, [10**6, 2 * 10**6])
+    assert math.log(far[0] / far[1]) == pytest.approx(1e6 * rs.adjustment_coefficient(walk), rel=1e-9)
+    value = partial(rs.expected_dividends, walk, strategy=rs.Barrier(500), discount=0.01)
+    x = np.arange(501)
+    assert_allclose(value(x), math.exp(-0.01) * (value(x + 100) + value(x - 99)) / 2, rtol=1e-12)
