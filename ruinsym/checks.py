@@ -181,4 +181,12 @@ def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
 
 
 def random_seed(seed: Parameter) -> int | None:
-    return None if seed is None else integer("seed", seed, at_least=0)
+    """Check a seed. A generator gives one, and so moves on, as it does when scipy draws from it."""
+    if isinstance(seed, np.random.Generator):
+        return int.from_bytes(seed.bytes(16), "little")
+    try:
+        return None if seed is None else integer("seed", seed, at_least=0)
+    except TypeError:
+        raise TypeError(
+            f"seed must be a whole number of at least 0 or a numpy Generator, got {seed!r}"
+        ) from None

@@ -111,7 +111,7 @@ def simulate(
     steps: int | None = None,
     paths: int,
     sequence: str = "random",
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Simulation:
@@ -139,7 +139,7 @@ def simulate(
         One of those of `point_set`. All but "random" need a model with claims, and drive the first 25
         claims of each path. The paths are rounded up to 32 to 64 independent scrambles of 2**m points,
         whose scatter gives the standard error.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Fixes the result, whatever the executor.
     executor : Executor, optional
         Runs the batches, in place of this process: a `concurrent.futures` executor, or a Dask client.

@@ -66,7 +66,7 @@ def sample_path(
     *,
     horizon: float,
     absorb_at: float | None = None,
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
 ) -> SamplePath:
     """Follow one path until ruin, absorption or the horizon.
 
@@ -78,7 +78,7 @@ def sample_path(
         The initial capital.
     horizon : float
         Above 0. It may hold at most 100,000 expected claims, or periods of a walk.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         One seed gives the same claims under every strategy.
 
     Returns

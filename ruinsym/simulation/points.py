@@ -26,7 +26,7 @@ def point_set(
     count: int,
     dimension: int,
     *,
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
     scramble: bool = True,
     skip: int = 0,
     quasi_dimensions: int | None = None,
@@ -40,7 +40,7 @@ def point_set(
         Niederreiter points are best in powers of 2, with none skipped.
     count, dimension : int
         With the skipped points, at most 2**28 numbers in all.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Fixes the random numbers and the scrambling.
     scramble : bool, default True
         Whether to randomise the sequence, so that each point is uniform and averages are unbiased.

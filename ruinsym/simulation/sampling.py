@@ -5,8 +5,9 @@ low-discrepancy sequence depend on each other, so there a sample is the mean ove
 """
 
 import math
+import pickle
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -56,6 +57,8 @@ def estimate(
 ) -> tuple[Outcomes, Outcomes]:
     """Return the mean and the standard error of each outcome; `report` hears of the finished paths."""
     simulator.check_length()
+    if isinstance(executor, ProcessPoolExecutor):
+        _check_it_can_be_sent(simulator)
     apply = map if executor is None else executor.map
     summaries = []
     for summary, batch in zip(apply(partial(_summarise, simulator), batches), batches, strict=True):
@@ -67,6 +70,20 @@ def estimate(
     squares = squares_within.sum(axis=0) + np.dot(counts, (batch_means - mean) ** 2)
     error = np.sqrt(squares / (sum(counts) - 1) / sum(counts))
     return simulator.amend(Outcomes(*mean), Outcomes(*error))
+
+
+def _check_it_can_be_sent(simulator: Simulator) -> None:
+    """A pool would report this from a thread of its own, in words that name no argument."""
+    problem = simulator.problem
+    for name, value in ("strategy", problem.strategy), ("model", problem.model):
+        try:
+            pickle.dumps(value)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TypeError(
+                f"{name} must be picklable to reach a process pool, and a lambda or a local function is not; "
+                f"got {value}. Define the function at the top of a module, or use a ThreadPoolExecutor or a "
+                "Dask client"
+            ) from error
 
 
 def _summarise(simulator: Simulator, batch: Batch) -> Array:

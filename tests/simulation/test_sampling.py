@@ -92,3 +92,32 @@ for wanted in (True, False):
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True
     ).stderr.split("|done")
     assert "paths/s" in shown and not hidden.strip()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda seed: (
+            rs.simulate(
+                rs.Diffusion(drift=1, volatility=1), 1, rs.Barrier(1), horizon=1, paths=9, seed=seed
+            ).dividends.value
+        ),
+        lambda seed: rs.sample_path(rs.Diffusion(drift=1, volatility=1), 9, horizon=1, seed=seed).surplus[-1],
+        lambda seed: rs.point_set("sobol", 4, 2, seed=seed).sum(),
+    ],
+)
+def test_a_generator_serves_as_a_seed_and_moves_on(draw):
+    rng = np.random.default_rng(1)
+    first, second = draw(rng), draw(rng)
+    assert first != second and draw(np.random.default_rng(1)) == first
+    with pytest.raises(TypeError, match="seed.*Generator"):
+        draw(np.random.RandomState(1))
+
+
+def test_a_barrier_that_cannot_reach_a_process_is_named_and_runs_on_threads():
+    call = rs.Diffusion(drift=1, volatility=1), 1, rs.MovingBarrier(lambda t: 2 - t)
+    settings = {"horizon": 1, "paths": 10, "seed": 1}
+    with ProcessPoolExecutor(1) as pool, pytest.raises(TypeError, match="strategy must be picklable"):
+        rs.simulate(*call, executor=pool, **settings)
+    with ThreadPoolExecutor(1) as pool:
+        assert rs.simulate(*call, executor=pool, **settings) == rs.simulate(*call, **settings)
