@@ -2,8 +2,8 @@
 
 import argparse
 import importlib.util
+import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +15,10 @@ from ruinsym.reproduce.verdicts import Verdict
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
-    options = parser.parse_args(arguments)
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    options, for_jupyter = parser.parse_known_args(given)
+    if for_jupyter and options.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(for_jupyter)}")
     if unknown := [name for name in getattr(options, "texts", []) if name not in texts.TITLES]:
         parser.error(f"TEXT must be among {', '.join(texts.TITLES)}, got {', '.join(unknown)}")
     needed = (
@@ -25,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"{', '.join(missing)} not found; install ruinsym with its extra 'notebooks'")
     try:
         if options.command == "lab":
-            return _lab(options.folder)
+            options, for_jupyter = parser.parse_known_args(_with_values_attached(given))
+            return _lab(options.folder, for_jupyter)
         return _reproduce(
             list(dict.fromkeys(options.texts or ["", *texts.TITLES])), options.out, options.refresh
         )
@@ -51,7 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "--refresh", action="store_true", help="if all pass, store the new outputs in the notebooks"
     )
-    lab = commands.add_parser("lab", help="copy the notebooks to a folder and open JupyterLab there")
+    lab = commands.add_parser(
+        "lab",
+        help="copy the notebooks to a folder and open JupyterLab there",
+        epilog="Other options, such as --no-browser, --allow-root or --port 9000, go to JupyterLab.",
+    )
     lab.add_argument(
         "folder",
         nargs="?",
@@ -83,7 +91,25 @@ def _reproduce(names: list[str], out: Path, refresh: bool) -> int:
     return 0
 
 
-def _lab(folder: Path) -> int:
+def _with_values_attached(arguments: list[str]) -> list[str]:
+    """Write JupyterLab's ``--port 9000`` as ``--port=9000``, so that the value is not taken for DIR."""
+    from jupyterlab.labapp import LabApp
+
+    flags = {name for names in LabApp.flags for name in ([names] if isinstance(names, str) else names)}
+    attached = arguments[:1]
+    for argument in arguments[1:]:
+        last = attached[-1]
+        awaits_value = last.startswith("--") and "=" not in last and last[2:] not in flags | {""}
+        if awaits_value and not argument.startswith("-"):
+            attached[-1] = f"{last}={argument}"
+        else:
+            attached.append(argument)
+    return attached
+
+
+def _lab(folder: Path, for_jupyter: list[str]) -> int:
+    from jupyterlab.labapp import LabApp
+
     source, copied, differing = texts.notebook_folder(), 0, 0
     for notebook in sorted(source.rglob("*.ipynb")):
         copy = folder / notebook.relative_to(source)
@@ -99,9 +125,7 @@ def _lab(folder: Path) -> int:
     if differing:
         print(f"Kept {differing} that differ from this release; delete one to get it afresh.", flush=True)
     tour = [path.name for path in texts.notebooks_of("")[:1]]
-    server = subprocess.Popen([sys.executable, "-m", "jupyterlab", *tour], cwd=folder)
-    while True:
-        try:
-            return server.wait()
-        except KeyboardInterrupt:  # JupyterLab receives it too, and asks before it shuts down
-            continue
+    # JupyterLab runs in this process, so whatever ends the command ends the server.
+    os.chdir(folder)
+    LabApp.launch_instance([*tour, *for_jupyter])
+    return 0

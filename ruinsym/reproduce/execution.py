@@ -22,6 +22,13 @@ from ruinsym.reproduce.texts import TITLES
 _SECONDS_FOR_A_CELL = 900
 # The notebooks already fill the cores, and their matrices are small.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Any other backend that the user has set would draw the figures and show none.
+_KERNEL_SETTINGS = _ONE_THREAD | {
+    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    "TQDM_DISABLE": "1",
+}
+_LONGEST_SOCKET_PATH = 100
+"""In bytes. Systems allow 104 or 108, and Jupyter adds a number to the name."""
 _Running = dict[Path, tuple[NotebookClient, str]]
 
 
@@ -54,8 +61,6 @@ class _OwnKernel(AsyncKernelManager):
 
     def __init__(self, **options: object) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        if os.name == "posix":
-            self.transport = "ipc"
 
 
 def run_all(paths: Sequence[Path]) -> list[Run]:
@@ -88,8 +93,9 @@ def _cores() -> int:
 def _run(
     path: Path, notebook: nbformat.NotebookNode, progress: tqdm, stop: threading.Event, running: _Running
 ) -> Run:
-    # Stored outputs go first, so that a cell that is never reached cannot score with them.
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    figures_due = [max(_figures_in(cell), "plt.show()" in cell.source.splitlines()) for cell in code]
+    # Stored outputs go first, so that a cell that is never reached cannot score with them.
     for cell in code:
         cell.outputs, cell.execution_count = [], None
     started: list[str] = []
@@ -117,18 +123,27 @@ def _run(
         try:
             client.km = client.create_kernel_manager()
             client.km.connection_file = str(Path(folder) / "kernel.json")
-            if client.km.transport == "ipc":
-                client.km.ip = str(Path(folder) / "socket")
-            client.execute(cwd=folder, env=os.environ | _ONE_THREAD | {"TQDM_DISABLE": "1"})
+            socket = Path(folder) / "socket"
+            # Kernels that start at once can race for a port, which a socket in their own folder avoids.
+            if os.name == "posix" and len(bytes(socket)) <= _LONGEST_SOCKET_PATH:
+                client.km.transport, client.km.ip = "ipc", str(socket)
+            client.execute(cwd=folder, env=os.environ | _KERNEL_SETTINGS)
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             reason = f"{error.ename}: {error.evalue}" if isinstance(error, CellExecutionError) else error
             failure = f"{started[-1] if started else 'its start'}: {reason}"
     running.pop(path, None)
+    for place, cell, due in zip(started, code, figures_due, strict=False):
+        if failure is None and _figures_in(cell) < due:
+            failure = f"{place}: a figure is lost; if that is meant, clear the cell's stored output"
     # A widget dies with its kernel, and JupyterLab would show an error in its place.
     for output in (output for cell in code for output in cell.outputs):
         output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     progress.update(len(code) - len(started))
     return Run(path, notebook, time.perf_counter() - start, failure)
+
+
+def _figures_in(cell: nbformat.NotebookNode) -> int:
+    return sum(any(kind.startswith("image/") for kind in output.get("data", ())) for output in cell.outputs)
 
 
 def store(run: Run) -> None:

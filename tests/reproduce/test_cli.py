@@ -1,12 +1,16 @@
 import os
+import re
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from ruinsym.reproduce import cli, scoreboard, texts
 
@@ -69,22 +73,94 @@ def test_an_unknown_text_names_the_known_ones(capsys):
     assert "among barriers" in capsys.readouterr().err
 
 
-def test_lab_copies_notebooks_and_keeps_edits(lesson, tmp_path, monkeypatch):
-    opened = []
+@pytest.fixture
+def launches(monkeypatch, tmp_path):
+    """Record JupyterLab's folder and arguments, in place of starting it."""
+    seen = []
 
-    class Server:
-        def __init__(self, command, cwd):
-            opened.append((command[-1], str(cwd)))
+    def launch(arguments):
+        seen.append((Path.cwd().name, arguments))
+        os.chdir(tmp_path)
 
-        def wait(self):
-            return 0
+    monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", launch)
+    return seen
 
-    monkeypatch.setattr(cli.subprocess, "Popen", Server)
+
+def test_lab_copies_notebooks_and_keeps_edits(lesson, tmp_path, launches):
     source, copy = lesson("1"), tmp_path / "mine/barriers/lesson.ipynb"
     assert cli.main(["lab", "mine"]) == 0 and copy.read_bytes() == source.read_bytes()
     copy.write_text("my work")
     assert cli.main(["lab", "mine"]) == 0 and copy.read_text() == "my work"
-    assert opened == [("jupyterlab", "mine")] * 2
+    assert launches == [("mine", [])] * 2
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "passed"),
+    [
+        ("--no-browser mine --allow-root", "mine", "--no-browser --allow-root"),
+        ("--allow-root mine", "mine", "--allow-root"),
+        ("--port 9000", "ruinsym-notebooks", "--port=9000"),
+        ("--ip=localhost --port 9000 mine -y", "mine", "--ip=localhost --port=9000 -y"),
+    ],
+)
+def test_lab_passes_other_options_on(lesson, launches, line, folder, passed):
+    lesson("1")
+    assert cli.main(["lab", *line.split()]) == 0
+    assert launches == [(folder, passed.split())]
+
+
+def test_reproduce_takes_no_unknown_option(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["reproduce", "--no-browser"])
+    assert "unrecognized arguments: --no-browser" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_ending_lab_ends_its_server(tmp_path, ending):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+
+    def is_serving():
+        with socket.socket() as client:
+            return client.connect_ex(("127.0.0.1", port)) == 0
+
+    options = f"--no-browser --allow-root --ip 127.0.0.1 --port {port} --port-retries 0".split()
+    folders = {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
+    command = [sys.executable, "-m", "ruinsym", "lab", str(tmp_path / "mine"), *options]
+    with subprocess.Popen(command, env=os.environ | folders, stdin=subprocess.DEVNULL) as lab:
+        while not is_serving():
+            assert lab.poll() is None
+            time.sleep(0.2)
+        getattr(lab, ending)()
+        lab.wait(timeout=60)
+    assert not is_serving()
+
+
+FIGURE = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()"
+
+
+def test_figures_are_stored_whatever_the_backend_and_the_temporary_folder(lesson, tmp_path, monkeypatch):
+    (long := tmp_path / ("long" * 40)).mkdir()
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setenv("TMPDIR", str(long))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    path = lesson(FIGURE, CHECK % 29.55)
+    assert cli.main(["reproduce", "barriers", "--refresh"]) == 0
+    assert "image/png" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("was_stored", [False, True])
+def test_a_lost_figure_fails_the_run(lesson, capsys, was_stored):
+    path = lesson("import matplotlib; matplotlib.use('agg')", "1" if was_stored else FIGURE, CHECK % 29.55)
+    if was_stored:
+        notebook = nbformat.read(path, as_version=4)
+        notebook.cells[2].outputs = [new_output("display_data", {"image/png": "AAAA"})]
+        nbformat.write(notebook, path)
+    before = path.read_bytes()
+    assert cli.main(["reproduce", "barriers", "--refresh"]) == 1
+    assert re.search("code cell 2 .*a figure is lost", capsys.readouterr().err)
+    assert path.read_bytes() == before
 
 
 def test_a_full_run_begins_with_the_tour_and_stores_no_dead_widget(lesson, tmp_path, monkeypatch):
