@@ -1,4 +1,4 @@
-# The baselines of against_actuar.py. Prints the best time in seconds, and then the answers.
+# The baselines of against_actuar.py. Prints the median time in seconds, and then the answers.
 suppressMessages(library(actuar))
 arguments <- commandArgs(trailingOnly = TRUE)
 
@@ -8,9 +8,9 @@ report <- function(work) {
     start <- Sys.time()
     answer <- work()
     seconds[round] <- as.numeric(Sys.time() - start, units = "secs")
-    if (sum(seconds) > 3) break
+    if (round >= 3 && sum(seconds) > 3) break
   }
-  cat(format(c(min(seconds[seq_len(round)]), answer), digits = 17), sep = "\n")
+  cat(format(c(median(seconds[seq_len(round)]), answer), digits = 17), sep = "\n")
 }
 
 if (arguments[1] == "phases") {

@@ -50,7 +50,7 @@ with TemporaryDirectory() as folder:
         law, levels = dense_law(order), np.linspace(0, 50, 10_000)
         np.savetxt(file := Path(folder) / "law.txt", np.vstack(law))
         slow, theirs = actuar("phases", file)
-        fast, ours = timed(lambda law=law, levels=levels: ruin(rs.PhaseType(*law), levels), 200)
+        fast, ours = timed(lambda law=law, levels=levels: ruin(rs.PhaseType(*law), levels))
         print(
             f"order {order}: {fast * 1e3:.2f} ms against {slow * 1e3:.0f} ms, {slow / fast:.0f} times; "
             f"they differ by {np.abs(ours / theirs - 1).max():.0e}"

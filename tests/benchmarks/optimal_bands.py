@@ -28,16 +28,16 @@ def grid():
 
 
 def erlang_20():
+    scale_of.cache_clear()
     return rs.optimal_strategy(model_of([(1, 20, 20)], 0.25), discount=0.05)
 
 
 if __name__ == "__main__":
-    # Both are watched for two or three seconds, or a passing load would slow only the shorter one.
-    seconds, best = timed(solve, repeats=300)
+    seconds, best = timed(solve)
     grid_seconds, on_grid = timed(grid)
     precise = np.array(precise_bands(BERDEL_LAW_4, 0.405, 0.1, on_grid.levels))
     for name, time, found in [("root finding", seconds, best), ("grid of 1e-3", grid_seconds, on_grid)]:
         print(f"{name}: {1e3 * time:.0f} ms, relative error {np.abs(found.levels / precise - 1).max():.0e}")
     print(f"ratio {grid_seconds / seconds:.0f}")
     print(f"sweep of 200 loadings: {timed(sweep)[0]:.2f} s")
-    print(f"Erlang(20), two bands: {1e3 * timed(erlang_20, repeats=1)[0]:.0f} ms")
+    print(f"Erlang(20), two bands: {1e3 * timed(erlang_20)[0]:.0f} ms")
