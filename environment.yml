@@ -6,24 +6,35 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - cycler>=0.10
   - distributed>=2024.1
   - hatchling>=1.21
+  - ipykernel<8
   - ipykernel>=6.29
+  - ipython<10
+  - ipython>=8.20
+  - ipywidgets<9
   - ipywidgets>=8.1
+  - jupyter_client>=8.0
   - jupyterlab>=4.1
-  - matplotlib>=3.8
+  - matplotlib<3.12
+  - matplotlib>=3.9
+  - mpmath<1.4
   - mpmath>=1.3
-  - mypy>=1.11
+  - mypy>=2.5,<2.6
   - nbclient>=0.10
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - nbformat>=5.10
-  - nbval>=0.11
+  - nbval>=0.11,<0.12
   - numpy>=2.0
+  - numpy>=2.4,<2.5
   - pandas>=2.2
   - pytest-xdist>=3.6
-  - pytest>=8.2
+  - pytest>=8.2,<10
   - pyyaml>=6.0
-  - ruff>=0.6
+  - ruff>=0.17,<0.18
   - scipy>=1.13
+  - scipy>=1.17,<1.18
+  - sympy<1.15
   - sympy>=1.14
   - tqdm>=4.66

@@ -34,6 +34,17 @@ def test_the_conda_environment_lists_the_same_dependencies():
     assert environment["channels"][0] == "conda-forge"
 
 
+def test_every_package_that_the_library_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = project["dependencies"] + project["optional-dependencies"]["notebooks"]
+    declared = {re.match(r"\w+", line)[0] for line in lines}
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "ruinsym").rglob("*.py")]
+    imported = {
+        name.split(".")[0].lower() for source in sources for name in imported_names(source, "ruinsym")
+    }
+    assert imported - sys.stdlib_module_names - declared == {"ruinsym"}
+
+
 def test_the_wheel_finds_its_notebooks_and_numbers(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     assert wheel.endswith("py3-none-any.whl")
@@ -124,8 +135,8 @@ LAYERS = [
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer.split()}
 
 
-def imported_parts(source, package):
-    """Return the parts of ruinsym that a module of a package imports, however it spells that."""
+def imported_names(source, package):
+    """Return the full names of all that a module of a package imports, however it spells that."""
     names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
@@ -133,7 +144,11 @@ def imported_parts(source, package):
         elif isinstance(node, ast.ImportFrom):
             origin = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names += [f"{origin}.{alias.name}" for alias in node.names]
-    paths = [name.split(".") for name in names]
+    return names
+
+
+def imported_parts(source, package):
+    paths = [name.split(".") for name in imported_names(source, package)]
     parts = {path[1] if len(path) > 1 else "__init__" for path in paths if path[0] == "ruinsym"}
     return {part if part in HEIGHT else "__init__" for part in parts}
 
