@@ -26,6 +26,8 @@ from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValue
 
 _FIRST_CELLS = 4
 """At level 0, so many cells make up a typical claim, or any shorter length in the problem."""
+_COARSER_LEVELS = 2
+"""So many levels below 0, a cell is as wide as that length."""
 _FINEST_SPAN = 1 / 200
 """In typical claims. The march could not afford the cells of a finer lattice, and its ripple is slight."""
 _HEAVY_ATOMS, _MOST_DIVISIONS = 100, 1000
@@ -39,7 +41,13 @@ _NEGLIGIBLE = 1e-20
 
 
 class Lattice:
-    """Marches from a time back to 0. Each level halves the cell."""
+    """Marches from a time back to 0. Each level halves the cell.
+
+    Attributes
+    ----------
+    coarsest_level
+        Below 0 if wider cells still fit the claims' own lattice. They are exact far from the barrier.
+    """
 
     def __init__(self, equation: TerminalValueProblem, end: float, capital: Array) -> None:
         self._equation = equation
@@ -50,7 +58,9 @@ class Lattice:
         premiums = dynamics.premium * min(1 / equation.fastest_rate, end)
         longest = min(equation.typical_claim, premiums, equation.height(end) or math.inf) / _FIRST_CELLS
         span = span_of_claims(equation)
-        self._first_cell = span / 2 ** math.ceil(math.log2(span / longest))
+        halvings = math.ceil(math.log2(span / longest))
+        self._first_cell = span / 2**halvings
+        self.coarsest_level = -min(max(halvings, 0), _COARSER_LEVELS)
         # What lies out of the capitals' reach has no effect on them.
         self._reach = float(barrier.flow(capital.max() + _SPARE_NODES * longest, np.array(end)))
 
@@ -61,8 +71,8 @@ class Lattice:
         nodes = min(self._equation.height(self._end), self._reach) / cell
         steps = dynamics.premium * self._end / cell
         per_node = 7e-8 if dynamics.interest else 4e-8
-        # Setting up costs as much as some fifty steps.
-        return (steps + 50) * (4e-5 + per_node * nodes)
+        # Setting up costs as much as some fifty steps, and integrates over the atoms.
+        return (steps + 50) * (6e-5 + per_node * nodes) + 5e-7 * len(self._equation.barrier.law.atoms)
 
     def initial_values(self, terminal_value: Curve, level: int) -> Array:
         march = _March(self._equation, self._first_cell / 2**level, self._end, self._reach)

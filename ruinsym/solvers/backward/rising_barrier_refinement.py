@@ -32,6 +32,8 @@ _AIM = 0.4 * PROMISED
 """For the error in each direction, so that their sum keeps the promise."""
 _CHANGE_PER_ERROR = 3
 """For a smooth law errors fall at least quadratically, so a third of the change from a doubling is left."""
+_ASIDE = 0.02
+"""As a share of the barrier, about half the distance between two points at which solutions cross."""
 _LATTICE_FALL, _PANEL_FALL = 4, 8
 """For a rough law, an error that seems to fall faster than this in one doubling is put down to chance."""
 _SECONDS, _FIRST_SECONDS = 7.5, 4.5
@@ -39,9 +41,9 @@ _SECONDS, _FIRST_SECONDS = 7.5, 4.5
 _EARLY_CLAIMS = 4
 """After the panels, the lattice covers so many expected claims. Only 2% of paths have none by then."""
 _LATTICE_SECONDS = 1.5
-"""A lattice is cheap if it takes no longer at the usual level."""
-_LEAST_LEVEL, _USUAL_LEVEL = 2, 4
-"""The first estimate of a lattice's error comes at 16 cells a claim, and most keep the promise at 64."""
+"""A lattice is cheap if it takes no longer."""
+_USUAL_LEVEL = 4
+"""Most lattices keep the promise at 64 cells a claim."""
 _USUAL_RUIN = np.array([1e-3])
 """Before ruin is known, its ripple is judged as for this probability."""
 
@@ -76,7 +78,7 @@ class _Refinement:
         """Return one or two schemes, the more promising first."""
         equation = self.equation
         with_panels = self.on_panels_then_lattice if equation.has_rough_claims else self.on_panels
-        if equation.terminal_value is None or self._lattice.seconds(_LEAST_LEVEL) > _LATTICE_SECONDS:
+        if equation.terminal_value is None or _first_level(self._lattice) is None:
             return [with_panels]
         if equation.has_rough_claims:
             is_cheap = self._lattice.seconds(_USUAL_LEVEL) < _LATTICE_SECONDS
@@ -100,14 +102,22 @@ class _Refinement:
         )
 
     def on_panels(self, deadline: float) -> Approximation:
+        """One doubling decides, so it is judged on either side of each capital too."""
         panels = Panels(self.equation)
-        return self._refine(
-            lambda space, time: panels.value(space, time)(self.capital),
-            panels.seconds,
-            {"space": 0, "time": 0},
-            deadline,
-            change_per_error=_CHANGE_PER_ERROR,
+        height = self.equation.height(0)
+        points = (self.capital + height * np.array([[0], [-_ASIDE], [_ASIDE]])).clip(0, height)
+
+        @cache
+        def solve(space: int, time: int) -> Array:
+            return panels.value(space, time)(points.ravel()).reshape(points.shape)
+
+        # A neighbour needs no more digits than the capital that it stands in for.
+        floor = np.maximum(self.floor, np.outer([0, 1, 1], abs(solve(space=0, time=0)[0])))
+        levels = {"space": 0, "time": 0}
+        result = self._refine(
+            solve, panels.seconds, levels, deadline, floor, change_per_error=_CHANGE_PER_ERROR
         )
+        return result._replace(values=result.values[0])
 
     def on_lattice(self, deadline: float) -> Approximation:
         assert self.equation.terminal_value is not None
@@ -115,7 +125,9 @@ class _Refinement:
 
     def _march(self, lattice: Lattice, terminal_value: Curve, deadline: float) -> Approximation:
         solve = partial(lattice.initial_values, terminal_value)
-        return self._refine(solve, lattice.seconds, {"level": 0}, deadline, fastest_fall=_LATTICE_FALL)
+        first = _first_level(lattice)
+        assert first is not None
+        return self._refine(solve, lattice.seconds, {"level": first}, deadline, fastest_fall=_LATTICE_FALL)
 
     def on_panels_then_lattice(self, deadline: float) -> Approximation:
         equation = self.equation
@@ -123,13 +135,14 @@ class _Refinement:
         if equation.terminal_value is not None:
             handover = min(handover, equation.end / 2)
         lattice = Lattice(equation, handover, self.capital)
-        if lattice.seconds(_LEAST_LEVEL) > _LATTICE_SECONDS:
+        first = _first_level(lattice)
+        if first is None:
             # Only a barrier of many thousand claims has so many cells.
             late, _ = self._panels_until(0, lambda value: value(self.capital), deadline)
             return late
 
         # The coarsest lattice serves to weigh the panels' error.
-        weigh = partial(lattice.initial_values, level=0)
+        weigh = partial(lattice.initial_values, level=first)
         late, value = self._panels_until(handover, weigh, deadline - _LATTICE_SECONDS)
         early = self._march(lattice, value, max(deadline, self.spent + _LATTICE_SECONDS))
         return Approximation(early.values, late.levels | early.levels, late.errors | early.errors)
@@ -158,6 +171,7 @@ class _Refinement:
         seconds: Callable[..., float],
         levels: dict[str, int],
         deadline: float,
+        floor: Array | None = None,
         aim: float = _AIM,
         change_per_error: float = 1,
         fastest_fall: float | None = None,
@@ -182,10 +196,16 @@ class _Refinement:
             first,
             choose,
             aim=aim,
-            floor=self.floor,
+            floor=self.floor if floor is None else floor,
             change_per_error=change_per_error,
             fastest_fall=fastest_fall,
         )
+
+
+def _first_level(lattice: Lattice) -> int | None:
+    """Return a level from which the three that an estimate needs are cheap, or None."""
+    levels = range(0, lattice.coarsest_level - 1, -1)
+    return next((level for level in levels if lattice.seconds(level + 2) < _LATTICE_SECONDS), None)
 
 
 def _ripple(equation: TerminalValueProblem, ruin: Array) -> float:
@@ -210,4 +230,4 @@ def _ripple(equation: TerminalValueProblem, ruin: Array) -> float:
     damping = by_claims + by_interest + max(leaving_rate * horizon - e_folds, 0)
     # A wave is worth this much time, and ruin grows by about its e-folds while the horizon grows by one.
     wave = span**2 / (8 * dynamics.premium * equation.typical_claim)
-    return wave * e_folds / horizon * math.exp(-damping)
+    return min(wave * e_folds / horizon, 1) * math.exp(-damping)

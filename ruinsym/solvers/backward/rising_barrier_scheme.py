@@ -12,7 +12,7 @@ on V_x at the barrier. Time runs back by Radau steps.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -42,6 +42,8 @@ _FLAT = 1e-3
 """A barrier that rises by less than this share counts as flat."""
 _SMOOTHER_PER_CLAIM = 0.1
 """Each further claim moves a breakpoint to the next derivative, where it matters about this much less."""
+_ABRUPT = 0.2
+"""Where an atom takes less than this share off G, the projection in time serves without shorter steps."""
 _EXACT_ATOMS = 32
 """Up to so many atoms, the kernel is G itself. The work grows with its panels, so more are projected."""
 _FIRST_KERNEL_PANELS = 6
@@ -58,22 +60,24 @@ class Panels:
     def __init__(self, equation: TerminalValueProblem, begin: float = 0) -> None:
         self._equation = equation
         self._begin = begin
+        self._edges = cache(partial(_edges, equation))
+        self._kernel = cache(partial(_kernel, equation))
 
     def seconds(self, space: int, time: int = 0) -> float:
         """Estimate the time from the sizes, so that the answer does not depend on the machine."""
         equation = self._equation
-        panels = len(_edges(equation, space)) - 1
+        panels = len(self._edges(space)) - 1
         if panels > _MOST_PANELS:
             return math.inf
         atoms = len(equation.barrier.law.atoms)
-        kernel_panels = atoms if atoms <= _EXACT_ATOMS else len(_kernel_edges(equation, space))
+        kernel_panels = atoms if atoms <= _EXACT_ATOMS else 3 * _FIRST_KERNEL_PANELS * 2**space
         to_convolve = 1e-5 * panels * (panels + kernel_panels / 2)
-        to_set_up = 1.5e-4 * panels**2 + to_convolve
+        to_set_up = 1.5e-4 * panels**2 + to_convolve + 1e-6 * atoms
         # A step has an overhead and factors a matrix. If the barrier moves, it builds three and couples them.
         if equation.barrier.slope:
             per_step = 3e-3 + 3 * to_convolve + 5e-7 * panels**3
         else:
-            per_step = 2e-3 + 1e-5 * panels**2 + 1e-7 * panels**3
+            per_step = 1.5e-3 + 4e-6 * panels**2 + 6e-8 * panels**3
         return to_set_up + per_step * (len(self._times(time)) - 1)
 
     def _times(self, level: int) -> Array:
@@ -82,8 +86,8 @@ class Panels:
 
     def value(self, space: int, time: int = 0) -> Curve:
         """Return the value at the time `begin`, as a function of the capital."""
-        edges = _edges(self._equation, space)
-        state = _Scheme(self._equation, edges, _kernel(self._equation, space)).solve(self._times(time))
+        edges = self._edges(space)
+        state = _Scheme(self._equation, edges, self._kernel(space)).solve(self._times(time))
         coefficients = state[:-1].reshape(-1, galerkin.ORDERS)
         height = self._equation.height(self._begin)
 
@@ -131,7 +135,12 @@ def _edges(equation: TerminalValueProblem, level: int) -> Array:
     claims_per_panel = equation.final_height / law.unit / count
     quarterings = min(math.ceil(math.log(max(claims_per_panel, 2), 4)), _MOST_GRADED_PANELS)
     graded = 4.0 ** -np.arange(1, quarterings + 1) / count
-    edges = np.concatenate([np.linspace(0, 1, count + 1), graded, 1 - graded[:_MOST_GRADED_AT_BARRIER]])
+    at_barrier = (
+        graded
+        if equation.has_rough_claims and not equation.barrier.slope
+        else graded[:_MOST_GRADED_AT_BARRIER]
+    )
+    edges = np.concatenate([np.linspace(0, 1, count + 1), graded, 1 - at_barrier])
     if first_height:
         if equation.final_height > (1 + _FLAT) * first_height:
             most = _FEW_BREAKPOINTS
@@ -165,12 +174,24 @@ def _kernel_edges(equation: TerminalValueProblem, level: int) -> Array:
     return np.unique(edges[edges <= end])
 
 
+def _passed_breakpoints(equation: TerminalValueProblem) -> Array:
+    """Return a few heights at whose passage the rate of ruin from the barrier changes abruptly."""
+    law = equation.barrier.law
+    if not len(law.atoms):
+        return _breakpoints(equation, max(equation.final_height, law.unit), _FEW_BREAKPOINTS)
+    is_passed = (law.atoms > equation.height(0)) & (law.atoms <= equation.final_height)
+    atoms, masses = law.atoms[is_passed], law.masses[is_passed]
+    # However rare, the largest claim may be the only one that still ruins.
+    falls = masses / (masses + law.survival(atoms))
+    steepest = np.argsort(-falls)[:_FEW_BREAKPOINTS]
+    return atoms[steepest[falls[steepest] > _ABRUPT]]
+
+
 def _times(equation: TerminalValueProblem, level: int) -> Array:
     """Return the ends of the steps. They are short on both sides of a time at which the value is rough."""
     barrier, dynamics = equation.barrier, equation.barrier.dynamics
     density = _FIRST_DENSITY * 2**level
-    highest = max(equation.final_height, barrier.law.unit)
-    passages = map(barrier.earliest_time_at, _breakpoints(equation, highest, _FEW_BREAKPOINTS))
+    passages = map(barrier.earliest_time_at, _passed_breakpoints(equation))
     rough_times = [barrier.first_contact, equation.first_absorption, *passages]
     breakpoints = sorted({0.0, equation.end, *(time for time in rough_times if time < equation.end)})
     time_scale = 1 / (dynamics.intensity + equation.discount + dynamics.interest)
