@@ -30,3 +30,20 @@ def test_giving_up_keeps_the_error_that_is_left():
 
     best = refine_until_agreement(solve, FIRST, choose, aim=1e-5, floor=0, change_per_error=3)
     assert best.error == pytest.approx(1e-2 / 16, rel=1e-3)
+
+
+def test_two_solutions_that_agree_by_chance_do_not_end_a_careful_refinement():
+    errors = [1e-2, 1e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
+    first = Approximation(np.array([1 + errors[0]]), {"space": 0}, {"space": math.inf})
+    hasty, careful = (
+        refine_until_agreement(
+            lambda space: np.array([1 + errors[space]]),
+            first,
+            larger_error,
+            aim=1e-4,
+            floor=0,
+            fastest_fall=fall,
+        )
+        for fall in (None, 4)
+    )
+    assert hasty.values[0] - 1 > 1e-4 > careful.values[0] - 1

@@ -57,7 +57,7 @@ class Lattice:
 
         premiums = dynamics.premium * min(1 / equation.fastest_rate, end)
         longest = min(equation.typical_claim, premiums, equation.height(end) or math.inf) / _FIRST_CELLS
-        span = span_of_claims(equation)
+        span = _span(equation)
         halvings = math.ceil(math.log2(span / longest))
         self._first_cell = span / 2**halvings
         self.coarsest_level = -min(max(halvings, 0), _COARSER_LEVELS)
@@ -79,7 +79,7 @@ class Lattice:
         return march.initial_values(terminal_value, self._capital)
 
 
-def span_of_claims(equation: TerminalValueProblem) -> float:
+def _span(equation: TerminalValueProblem) -> float:
     """Return a length of which the likeliest claim is a multiple, and if possible the other atoms too."""
     law, finest = equation.barrier.law, _FINEST_SPAN * equation.typical_claim
     if not len(law.atoms):

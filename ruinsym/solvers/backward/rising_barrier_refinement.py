@@ -23,8 +23,9 @@ import numpy as np
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.numerics.refinement import Approximation, refine_until_agreement
+from ruinsym.solvers import ripple
 from ruinsym.solvers.backward import PROMISED
-from ruinsym.solvers.backward.rising_barrier_lattice import Lattice, span_of_claims
+from ruinsym.solvers.backward.rising_barrier_lattice import Lattice
 from ruinsym.solvers.backward.rising_barrier_scheme import Panels
 from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
 
@@ -44,7 +45,7 @@ _LATTICE_SECONDS = 1.5
 """A lattice is cheap if it takes no longer."""
 _USUAL_LEVEL = 4
 """Most lattices keep the promise at 64 cells a claim."""
-_USUAL_RUIN = np.array([1e-3])
+_USUAL_RUIN = 1e-3
 """Before ruin is known, its ripple is judged as for this probability."""
 
 Scheme: TypeAlias = Callable[[float], Approximation]
@@ -77,12 +78,15 @@ class _Refinement:
     def schemes(self) -> list[Scheme]:
         """Return one or two schemes, the more promising first."""
         equation = self.equation
-        with_panels = self.on_panels_then_lattice if equation.has_rough_claims else self.on_panels
+        # Whatever the law, the value kinks where the absorbing level is reached just at the horizon.
+        absorbs_before_horizon = equation.first_absorption < equation.end and not equation.is_far
+        is_rough = equation.has_rough_claims or absorbs_before_horizon
+        with_panels = self.on_panels_then_lattice if is_rough else self.on_panels
         if equation.terminal_value is None or _first_level(self._lattice) is None:
             return [with_panels]
-        if equation.has_rough_claims:
+        if is_rough:
             is_cheap = self._lattice.seconds(_USUAL_LEVEL) < _LATTICE_SECONDS
-            if is_cheap or _ripple(equation, _USUAL_RUIN) > _AIM:
+            if is_cheap or _ripple(equation, self.capital, np.full_like(self.capital, _USUAL_RUIN)) > _AIM:
                 return [self.on_lattice, with_panels]
         return [with_panels, self.on_lattice]
 
@@ -120,13 +124,13 @@ class _Refinement:
         return result._replace(values=result.values[0])
 
     def on_lattice(self, deadline: float) -> Approximation:
-        assert self.equation.terminal_value is not None
+        assert self.equation.terminal_value is not None, "`schemes` offers no lattice then"
         return self._march(self._lattice, self.equation.terminal_value, deadline)
 
     def _march(self, lattice: Lattice, terminal_value: Curve, deadline: float) -> Approximation:
         solve = partial(lattice.initial_values, terminal_value)
         first = _first_level(lattice)
-        assert first is not None
+        assert first is not None, "the callers have checked"
         return self._refine(solve, lattice.seconds, {"level": first}, deadline, fastest_fall=_LATTICE_FALL)
 
     def on_panels_then_lattice(self, deadline: float) -> Approximation:
@@ -162,8 +166,8 @@ class _Refinement:
             deadline,
             fastest_fall=_PANEL_FALL,
         )
-        ripple = _ripple(self.equation, np.maximum(result.values, self.floor))
-        return result._replace(errors=result.errors | {"ripple": ripple}), value(**result.levels)
+        missed = _ripple(self.equation, self.capital, np.maximum(result.values, self.floor))
+        return result._replace(errors=result.errors | {"ripple": missed}), value(**result.levels)
 
     def _refine(
         self,
@@ -208,26 +212,19 @@ def _first_level(lattice: Lattice) -> int | None:
     return next((level for level in levels if lattice.seconds(level + 2) < _LATTICE_SECONDS), None)
 
 
-def _ripple(equation: TerminalValueProblem, ruin: Array) -> float:
+def _ripple(equation: TerminalValueProblem, capital: Array, ruin: Array) -> float:
     """Estimate the relative height of the ripple that a horizon leaves in ruin, which panels do not see.
 
-    With claims on a lattice, paths can be ruined only just before the premium completes a span, so ruin
-    grows in waves. Claims off the lattice and interest blur the waves, and a rest on the barrier ends them.
+    It is that of the free surplus, for the paths that never rest on the barrier: a rest lasts a random time.
     """
     if equation.payoff.is_dividends or equation.is_far or equation.terminal_value is None:
         return 0.0
     dynamics, horizon = equation.barrier.dynamics, equation.end
-    span = span_of_claims(equation)
-    sizes = equation.claim_quantiles
-    claims = dynamics.intensity * horizon
-    by_claims = claims * (1 - abs(np.exp(2j * np.pi * sizes / span).mean()))
-    by_interest = claims * (dynamics.interest * horizon) ** 2
+    growth = ripple.fastest_growth(dynamics, horizon, ruin)
+    heights = ripple.heights(dynamics, horizon, capital, ruin, growth).max(axis=0, initial=0)
     # A diffusion with the same moments leaves the room below the barrier at this rate.
-    variance = dynamics.intensity * np.mean(sizes**2)
-    room = equation.final_height + span
+    variance = dynamics.intensity * np.mean(equation.claim_quantiles**2)
+    room = equation.final_height + equation.typical_claim
     leaving_rate = dynamics.drift**2 / (2 * variance) + variance / 2 * (np.pi / room) ** 2
-    e_folds = 1 - math.log(ruin.min())
-    damping = by_claims + by_interest + max(leaving_rate * horizon - e_folds, 0)
-    # A wave is worth this much time, and ruin grows by about its e-folds while the horizon grows by one.
-    wave = span**2 / (8 * dynamics.premium * equation.typical_claim)
-    return min(wave * e_folds / horizon, 1) * math.exp(-damping)
+    staying_share = np.minimum(math.exp(-leaving_rate * horizon) / ruin, 1)
+    return float(np.max(heights * staying_share))

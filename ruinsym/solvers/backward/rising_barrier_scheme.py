@@ -71,6 +71,7 @@ class Panels:
             return math.inf
         atoms = len(equation.barrier.law.atoms)
         kernel_panels = atoms if atoms <= _EXACT_ATOMS else 3 * _FIRST_KERNEL_PANELS * 2**space
+        kernel_panels += len(equation.barrier.law.density_breakpoints)
         to_convolve = 1e-5 * panels * (panels + kernel_panels / 2)
         to_set_up = 1.5e-4 * panels**2 + to_convolve + 1e-6 * atoms
         # A step has an overhead and factors a matrix. If the barrier moves, it builds three and couples them.
