@@ -39,7 +39,7 @@ class DensityNumerics(LawNumerics):
 
     @cached_property
     def power_tail(self) -> PowerTail:
-        return self.far_tail.power if self.upper == math.inf else PowerTail(self.upper)
+        return self.far_tail.power if self.upper == math.inf else super().power_tail
 
     def discount_loss(self, rate: float) -> float:
         if rate >= 0:

@@ -1,5 +1,6 @@
 """The numerics of a weighted combination of laws."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -37,7 +38,9 @@ class MixtureNumerics(LawNumerics):
         return self._total(lambda part: part.density(sizes))
 
     def moment(self, order: int) -> float:
-        return float(self._total(lambda part: part.moment(order)))
+        moments = {part: part.moment(order) for _, part in self._parts}
+        # A negative weight would subtract one infinity from another.
+        return math.inf if math.inf in moments.values() else float(self._total(moments.__getitem__))
 
     def discount_loss(self, rate: float) -> float:
         return float(self._total(lambda part: part.discount_loss(rate)))

@@ -197,7 +197,9 @@ class LawNumerics(ABC):
 
     @cached_property
     def power_tail(self) -> PowerTail:
-        """The power function that G resembles as far out as it is known."""
+        """The power function that G resembles as far out as it is known. It is 0 for a bounded law."""
+        if self.upper < math.inf:
+            return PowerTail(self.upper)
         return PowerTail.through(self.survival, self.tail.end)
 
     def integral_beyond(self, start: float, power: int) -> float:

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.optimize import minimize_scalar
 
 from ruinsym.checks import Array
-from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.numerics import EXACT, LawNumerics
 from ruinsym.numerics.matrix_exponential import MatrixExponential, resolving_grid
 
 
@@ -24,6 +24,8 @@ class PhaseTypeNumerics(LawNumerics):
 
     The generator is always that of a Markov chain; only the initial vector may have negative entries.
     """
+
+    inexactness = EXACT
 
     def __init__(self, initial: Array, generator: Array) -> None:
         if (initial < 0).any() and not np.tril(generator, -1).any():

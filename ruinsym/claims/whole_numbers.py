@@ -101,7 +101,7 @@ class _SmoothRestNumerics(DensityNumerics):
         return np.where(is_inside, logarithms, -np.inf)
 
     def _log_at_values(self, values: Array) -> Array:
-        """Scipy's own logarithm is often a difference of huge terms, so it serves only after the underflow."""
+        """Scipy's own logarithm often subtracts huge terms, so it serves only after the underflow."""
         probabilities = self._distribution.ask("pmf", values)
         is_tiny = ~(probabilities >= _UNDERFLOW)
         logarithms = np.log(np.where(is_tiny, 1, probabilities))

@@ -174,3 +174,12 @@ def test_threads_leave_the_warning_filters_alone():
         answers = list(pool.map(lambda model: rs.ruin_probability(model, 3), models))
     assert answers[8:] == answers[:8] == pytest.approx(np.exp(1.5 - 3 * rates) / (2 * rates), rel=1e-9)
     assert seen and all(filters == before for filters in [*seen, warnings.filters])
+
+
+def test_a_negative_weight_leaves_an_infinite_moment_infinite():
+    assert rs.Mixture([1.5, -0.5], [stats.lomax(1.5), stats.lomax(1.8)]).moment(2) == math.inf
+
+
+def test_a_power_tail_beside_a_rational_law():
+    model = model_with(rs.Mixture([0.5, 0.5], [rs.Exponential(1), stats.lomax(2.1)]), premium=2)
+    assert rs.expected_deficit(model, 0, discount=0) == pytest.approx((1 + 1 / 0.11) / 4, rel=1e-9)

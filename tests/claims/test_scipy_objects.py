@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 import scipy
+from campaign.laws import Smooth
+from campaign.skip_free import extrapolated
 from scipy import stats
 
 import ruinsym as rs
-from campaign.laws import Smooth
-from campaign.skip_free import extrapolated
 
 needs_new_style = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="scipy lacks random variables")
 

@@ -58,11 +58,14 @@ def _fitted_penalty(law: LawNumerics, penalty: Penalty) -> Piecewise:
         lambda y: charge(penalty, y), law.tail.edges, FIT_TOLERANCE, area=_SINGULAR_AREA * law.unit
     )
     nodes, weights = law.tail_rule(0)
-    shares = np.abs(weights * fitted(nodes))
-    shares /= shares.sum() or 1
+    penalties = fitted(nodes)
+    mean = float(np.abs(weights * penalties).sum()) or 1
+    shares = np.abs(weights * penalties) / mean
     if not law.beyond_tail and shares[weights < _NEAR_UNDERFLOW * law.unit].sum() > ACCURACY:
         raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
     warn_if_inaccurate(shares[nodes < _NEAR_ZERO * law.unit].sum(), "the penalty is singular at 0")
+    missed = np.abs(weights * (charge(penalty, nodes) - penalties)).sum() / mean
+    warn_if_inaccurate(missed, "the penalty varies too fast to be followed through the tail of the claims")
     return fitted
 
 
