@@ -23,6 +23,8 @@ _LAST_FLOATS = 1e-15
 """The relative width of the last few floats before the end of a bounded law."""
 _UNSEEN_MASS = 1e-13
 """More mass than this on those floats belongs to a singular density, which no quadrature can follow."""
+_NEXT_TO_END = 1e-6
+"""The relative distance from an end of the law within which a fit may not follow a singular density."""
 _SAME_DENSITY = 1e-6
 """A density that changes by less over a decade next to the start of the law has reached its limit."""
 
@@ -117,6 +119,9 @@ class ContinuousNumerics(DensityNumerics):
         # Each product is a lower bound on the mean, which may itself be infinite.
         self.unit = 2 * float((shares * quantiles).max())
         self._median, self._tail_start = float(quantiles[0]), float(quantiles[-1])
+        if self.upper == math.inf:
+            # The far tail starts from a size at which the density has not yet overflowed.
+            self._tail_start = float(quantiles[self.density(quantiles) > 0].max(initial=self._median))
         if self._ends_in_a_singularity():
             # Then the tail is large up to the last float, and 1 - cdf is as good as its argument.
             self._tail_start = self.upper
@@ -179,8 +184,18 @@ class ContinuousNumerics(DensityNumerics):
         return max(
             super().inexactness,
             (self.far_tail.noise, f"scipy's density of {law} is noisy"),
+            (self._error_from_jumps(), f"scipy's survival function of {law} jumps"),
             (abs(self._tail_factor - 1), f"scipy's density of {law} disagrees with its survival function"),
         )
+
+    def _error_from_jumps(self) -> float:
+        """A continuous G jumps only where its formula overflows. Estimate what that does to the mean."""
+        increments = self.tail.increments
+        places = increments.places
+        # Next to a singular density, a steep G looks like a jump.
+        is_inside = (places > self._lower * (1 + _NEXT_TO_END)) & (places < self.upper * (1 - _NEXT_TO_END))
+        sizes = np.abs(increments.jumps) * np.minimum(places / self.unit, 1)
+        return float(sizes[is_inside].max(initial=0))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self._distribution.sample(count, rng)

@@ -83,9 +83,9 @@ class DensityTail:
         limit = self._start * 2.0**_FIRST_DOUBLINGS
         last = self._last_size_alive(limit)
         if last == limit and abs(self._power_at(last).drift) > _PURE_DRIFT:
-            last = self._last_size_alive(_LARGEST_SIZE)
+            last = self._last_size_alive(_LARGEST_SIZE * min(self._start, 1))
         # The last values before an underflow may have lost digits.
-        earlier = self._power_at(max(last / self._ratio(last), self._start))
+        earlier = self._power_at(max(last / self._ratio(last), math.sqrt(self._start) * math.sqrt(last)))
         self.is_continued = _is_nearly_pure(earlier)
         self.power = earlier if self.is_continued else self._power_at(last)
         self.end = self.power.start
@@ -100,7 +100,7 @@ class DensityTail:
                 return float(sizes[-1])
             last = is_dead.argmax()
             sizes = np.linspace(sizes[last], sizes[last + 1], 64)
-        return float(sizes[0])
+        return max(float(sizes[0]), self._start * (1 + _NARROWEST))
 
     def _before_noise(self, sizes: Array) -> Array:
         """Drop the sizes from which on a formula cancels, as one does that works with y / (1 + y)."""

@@ -76,6 +76,8 @@ def burr_moment(c, d, order):
         (stats.burr12(14.9, 0.088), 2, math.inf),
         (stats.burr12(200, 0.012), 2, burr_moment(200, 0.012, 2)),
         (stats.mielke(50, 2.5), 2, 20 * special.beta(20.8, 0.2)),
+        (stats.burr12(2000, 0.001), 1, burr_moment(2000, 0.001, 1)),
+        (stats.lognorm(2, scale=1e-30), 1, 1e-30 * math.exp(2)),
         (stats.mielke(20, 1.5), 2, math.inf),
         (stats.fisk(2), 2, math.inf),
         (stats.fisk(20), 20, math.inf),
@@ -183,3 +185,9 @@ def test_a_negative_weight_leaves_an_infinite_moment_infinite():
 def test_a_power_tail_beside_a_rational_law():
     model = model_with(rs.Mixture([0.5, 0.5], [rs.Exponential(1), stats.lomax(2.1)]), premium=2)
     assert rs.expected_deficit(model, 0, discount=0) == pytest.approx((1 + 1 / 0.11) / 4, rel=1e-9)
+
+
+@pytest.mark.parametrize("claims", [stats.burr(200, 0.005), stats.mielke(200, 2.5)])
+def test_a_formula_that_overflows_in_the_bulk_of_the_law_warns(claims):
+    with pytest.warns(rs.AccuracyWarning):
+        assert 0 < rs.ruin_probability(model_with(claims, premium=30), 1) < 1
