@@ -11,7 +11,7 @@ from ruinsym.claims.density_tail import DensityTail
 from ruinsym.claims.numerics import Inexactness, LawNumerics
 from ruinsym.claims.power_tail import PowerTail
 from ruinsym.claims.scipy_objects import Distribution
-from ruinsym.numerics.chebyshev import quadrature_rule
+from ruinsym.numerics.chebyshev import nodes_on, quadrature_rule
 
 _LARGEST_EXPONENT = 600
 """It leaves exp room below the overflow at 709, for the weights that multiply it."""
@@ -190,12 +190,14 @@ class ContinuousNumerics(DensityNumerics):
 
     def _error_from_jumps(self) -> float:
         """A continuous G jumps only where its formula overflows. Estimate what that does to the mean."""
-        increments = self.tail.increments
-        places = increments.places
+        edges = self.tail.edges
         # Next to a singular density, a steep G looks like a jump.
-        is_inside = (places > self._lower * (1 + _NEXT_TO_END)) & (places < self.upper * (1 - _NEXT_TO_END))
-        sizes = np.abs(increments.jumps) * np.minimum(places / self.unit, 1)
-        return float(sizes[is_inside].max(initial=0))
+        edges = edges[(edges > self._lower * (1 + _NEXT_TO_END)) & (edges < self._tail_start)]
+        edges = edges[edges < self.upper * (1 - _NEXT_TO_END)]
+        nodes = nodes_on(edges[:-1], edges[1:])
+        steepest = self.density(nodes.ravel()).reshape(nodes.shape).max(axis=1)
+        jumps = -np.diff(self.survival(edges)) - 2 * steepest * np.diff(edges)
+        return float((jumps * edges[1:] / self.unit).max(initial=0))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self._distribution.sample(count, rng)

@@ -38,7 +38,7 @@ class MixtureNumerics(LawNumerics):
         return self._total(lambda part: part.density(sizes))
 
     def moment(self, order: int) -> float:
-        moments = {part: part.moment(order) for _, part in self._parts}
+        moments = {part: part.moment(order) for _, part in self.parts}
         # A negative weight would subtract one infinity from another.
         return math.inf if math.inf in moments.values() else float(self._total(moments.__getitem__))
 
