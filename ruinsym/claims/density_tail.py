@@ -23,7 +23,7 @@ _PRECISION = 1e-12
 _FIRST_DOUBLINGS, _LARGEST_SIZE = 84, 1e290
 """A density is followed a little beyond the fitted tail, and to the end of floats if it is no power there."""
 _PURE_DRIFT, _SLOW_DRIFT = 1e-12, 1e-2
-"""Drifts of the index: what rounding gives a pure power, and the most that is still continued as a power."""
+"""Drifts of the exponent: what rounding gives a pure power, and the most that is still continued as a power."""
 _NARROWEST = 1e-12
 """A panel this narrow, relative to its place, has closed in on a zero of the density."""
 _NOISE_STRIDE, _MOST_NOISE = 3, 1e-9
@@ -116,11 +116,11 @@ class DensityTail:
         return quiet if _is_nearly_pure(self._power_at(quiet[-1])) else sizes
 
     def _ratio(self, size: float) -> float:
-        """Space the probes of the index so that they stay far above the bulk of the law."""
+        """Space the probes of the exponent so that they stay far above the bulk of the law."""
         return min(PROBE_RATIO, (2 * size / self._median) ** (1 / 8))
 
     def _power_at(self, size: float) -> PowerTail:
-        """If y f(y) is a power, then G is the same power over its index."""
+        """If y f(y) is a power, then G is the same power over its exponent."""
         scaled = PowerTail.through(lambda y: y * self._density(y), size, self._ratio(size))
         if scaled.exponent <= 0:
             return PowerTail(size)

@@ -175,13 +175,7 @@ class LawNumerics(ABC):
         if self.upper < math.inf:
             first_edges = np.minimum(first_edges[-1:], self.upper)
         edges = np.concatenate([[0], self.breakpoints[self.breakpoints <= first_edges[-1]], first_edges])
-        area = relative / 100 * self.unit
-        if not self.is_smeared:
-            return Piecewise.fit_tail(self.survival, edges, relative, absolute, area)
-        # Smeared atoms come from a fit themselves, which is no better than rounding beside 1.
-        return Piecewise.fit(
-            self.smoothed, edges, relative, 1e-15 if self.upper < math.inf else absolute, area
-        )
+        return Piecewise.fit_tail(self.smoothed, edges, relative, absolute, relative / 100 * self.unit)
 
     def missed_by_tail(self, sizes: Array, order: int) -> Array:
         """Return rows for what `tail` misses of G and, for order 1, of its slope."""

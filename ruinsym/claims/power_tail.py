@@ -9,11 +9,11 @@ import numpy as np
 from ruinsym.checks import Array
 
 PROBE_RATIO = 16.0
-"""Between the sizes at which the index is measured. A smaller one would magnify the rounding of values."""
-_SAME_INDEX = 1e-9
-"""An index that is exactly on the border diverges, whichever way it rounds."""
+"""Between the sizes at which the exponent is measured. A smaller one would magnify the rounding of values."""
+_SAME_EXPONENT = 1e-9
+"""An exponent that is exactly on the border diverges, whichever way it rounds."""
 _E_FOLDS_OF_FLOATS = 700
-"""A rising index that passes the border within so many e-folds of the size may make an integral finite."""
+"""A rising exponent that passes the border within so many e-folds of the size may make an integral finite."""
 
 
 class PowerTail(NamedTuple):
@@ -22,7 +22,7 @@ class PowerTail(NamedTuple):
     Attributes
     ----------
     drift
-        How much the index of the true function still changes for each e-fold of the size. It is 0 for a pure
+        How much the exponent of the true function still changes for each e-fold of the size. It is 0 for a pure
         power, and gives the estimates of the error.
     """
 
@@ -39,8 +39,9 @@ class PowerTail(NamedTuple):
         values = function(start / ratio ** np.array([2, 1, 0]))
         if abs(np.sign(values).sum()) < 3:
             return cls(start)
-        nearer, index = -np.diff(np.log(np.abs(values))) / math.log(ratio)
-        return cls(start, float(values[-1]), float(index), float(index - nearer) / math.log(ratio))
+        nearer, exponent = -np.diff(np.log(np.abs(values))) / math.log(ratio)
+        drift = float(exponent - nearer) / math.log(ratio)
+        return cls(start, float(values[-1]), float(exponent), drift)
 
     def __call__(self, sizes: Array) -> Array:
         return self.height * (sizes / self.start) ** -self.exponent
@@ -50,7 +51,7 @@ class PowerTail(NamedTuple):
         excess = self.exponent - power - 1
         if not self.height:
             return 0.0
-        if excess <= _SAME_INDEX:
+        if excess <= _SAME_EXPONENT:
             return math.copysign(math.inf, self.height)
         # The power of the start alone may overflow.
         with np.errstate(over="ignore"):
@@ -60,10 +61,10 @@ class PowerTail(NamedTuple):
     def relative_error(self, power: int, total: float) -> float:
         """Estimate what the drift does to a total that includes `integral(power)`."""
         excess = self.exponent - power - 1
-        if excess <= _SAME_INDEX:
-            return float(excess + _E_FOLDS_OF_FLOATS * self.drift > _SAME_INDEX)
+        if excess <= _SAME_EXPONENT:
+            return float(excess + _E_FOLDS_OF_FLOATS * self.drift > _SAME_EXPONENT)
         if not 0 < abs(total) < math.inf:
             return 0.0
-        # The integral spreads over 1 / excess e-folds, and the index was measured before its start.
-        error_of_index = abs(self.drift) * (1 / excess + math.log(PROBE_RATIO))
-        return abs(self.integral(power) / total) * error_of_index / excess
+        # The integral spreads over 1 / excess e-folds, and the exponent was measured before its start.
+        error_of_exponent = abs(self.drift) * (1 / excess + math.log(PROBE_RATIO))
+        return abs(self.integral(power) / total) * error_of_exponent / excess

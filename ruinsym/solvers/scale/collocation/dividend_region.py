@@ -60,9 +60,9 @@ class CollocationDividendRegion(DividendRegion):
 
     @cached_property
     def breakpoints(self) -> Array:
-        """From where one claim can end at 0. With few atoms also two, or one at an upper limit."""
+        """From where one claim can end at 0. Also two, or one at an upper limit."""
         law = self.scale.law
-        targets = np.zeros(1) if law.has_many_atoms else np.append(0, self._upper_limits)
+        targets = np.append(0, self._upper_limits)
         capitals = np.append(np.add.outer(targets, claim_breakpoints(law)), self.scale.breakpoints)
         distances = distinct(capitals) - self._level
         return distances[distances > TIE * self._level]

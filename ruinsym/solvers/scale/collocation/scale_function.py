@@ -9,8 +9,8 @@ The Gerber-Shiu function of a penalty w solves
 
     m = h + g * m,    h(x) = integral of K(x + y) dw(y) over y >= 0, with w(0) as a jump.
 
-Both equations are solved by collocation, as far as a question needs them. They use a fit of the claims' tail
-that smooths out atoms if there are many. What the fit misses is added back to the derivatives, which feel it.
+Both equations are solved by collocation, as far as a question needs them. They use a fit of the claims' tail.
+What the fit misses, as next to a singular density, is added back to the derivatives, which feel it.
 
 References
 ----------
@@ -69,7 +69,7 @@ class CollocationScaleFunction(ScaleFunction):
         self.breakpoints = breakpoints_of(self.law)
         self.barrier_guess = 1.5 * self.law.unit
         # Far above the tolerance of a panel, and still within the promised accuracy.
-        self.resolution = 3e-5 if self.law.has_many_atoms else 1e-9
+        self.resolution = 1e-9
         self._ladder = LadderHeightLaw(self.law, self.intensity / self.premium, self.phi)
         self._density_equation = self._ladder.renewal_density_equation()
         self._cached_penalty_equation = lru_cache(maxsize=4)(self._penalty_equation)
