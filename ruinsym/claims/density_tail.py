@@ -23,7 +23,7 @@ _PRECISION = 1e-12
 _FIRST_DOUBLINGS, _LARGEST_SIZE = 84, 1e290
 """A density is followed a little beyond the fitted tail, and to the end of floats if it is no power there."""
 _PURE_DRIFT, _SLOW_DRIFT = 1e-12, 1e-2
-"""Drifts of the exponent: what rounding gives a pure power, and the most that is still continued as a power."""
+"""The drift of the exponent that rounding gives a pure power, and the most that is continued as a power."""
 _NARROWEST = 1e-12
 """A panel this narrow, relative to its place, has closed in on a zero of the density."""
 _NOISE_STRIDE, _MOST_NOISE = 3, 1e-9

@@ -22,8 +22,8 @@ class PowerTail(NamedTuple):
     Attributes
     ----------
     drift
-        How much the exponent of the true function still changes for each e-fold of the size. It is 0 for a pure
-        power, and gives the estimates of the error.
+        How much the exponent of the true function still changes for each e-fold of the size. It is 0 for a
+        pure power, and gives the estimates of the error.
     """
 
     start: float
