@@ -25,7 +25,6 @@ import numpy as np
 from scipy.special import exprel
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
-from ruinsym.numerics.galerkin import ORDERS
 from ruinsym.numerics.piecewise import distinct
 from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by, ripple
@@ -40,10 +39,10 @@ _FEW_PANELS = 90
 _FIRST_STEPS = 16
 _MOST_PANELS, _MOST_STEPS = 400, 1024
 """The matrix is dense, and takes 100 MB at so many panels."""
-_MOST_WORK = 4e9
-"""Matrix entries times the steps that use them, over all rounds; about a quarter of a minute."""
-_SETUP_IN_STEPS = 100
-"""Building and factoring the matrices counts as so many steps."""
+_MOST_SECONDS = 7
+"""For all rounds together, as estimated from their sizes."""
+_LEAST_SPLIT = 1 / 8
+"""Once rounds are costly, each splits at least this share of the panels."""
 _UNRESOLVED = 0.1
 """A panel that contributes more is split anyway: two solutions that miss a feature can agree by chance."""
 _MANY_SUMS, _MOST_BREAKPOINTS = 40, 130
@@ -64,14 +63,14 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
     edges = _first_edges(problem)
     steps = _FIRST_STEPS
     threshold = _UNRESOLVED / 10
-    work = 0
+    seconds_left: float = _MOST_SECONDS
     follows_lattice = False
     while True:
         solution = Solution(problem, edges, steps, wanted)
+        seconds_left -= solution.seconds(len(edges), steps)
         if _ends_too_early(solution, edges[-1]):
             edges = _extended(edges, solution.capital.max())
             continue
-        work += (len(edges) * ORDERS) ** 2 * (_SETUP_IN_STEPS + steps)
 
         aim = ACCURACY if problem.horizon == math.inf and len(edges) < _FEW_PANELS else _AIM
         in_space, in_time = solution.error_in_space(), solution.error_in_time()
@@ -80,28 +79,30 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
         needs_panels = (in_space > aim or worst > _UNRESOLVED) and worst > 0 and len(edges) < _MOST_PANELS
         # More steps are wasted while the error in space is far larger, unless that in time is gross too.
         needs_steps = in_time > max(aim, min(in_space / 10, 10 * PROMISED)) and steps < _MOST_STEPS
-        is_done = not (needs_panels or needs_steps)
 
-        height, wave = (0.0, None) if follows_lattice else solution.highest_wave()
-        if is_done and wave and height > _AIM:
-            on_lattice = _along_lattice(problem, wave, solution, edges, steps)
-            if on_lattice is not None:
+        is_done = not (needs_panels or needs_steps)
+        is_roughly_right = is_done or max(in_space, in_time) < _UNRESOLVED
+        if is_roughly_right and not follows_lattice and solution.ripple.max() > _AIM:
+            on_lattice = _along_lattice(problem, solution, edges, steps)
+            if on_lattice and solution.seconds(len(on_lattice[0]), on_lattice[1]) < seconds_left:
                 edges, steps = on_lattice
                 follows_lattice = True
                 continue
-        if is_done or work > _MOST_WORK:
-            break
         if needs_steps:
             steps *= 2
         if needs_panels:
             # The threshold only falls, so a round splits many panels; but none that the worst one dwarfs.
             threshold = min(threshold, worst / 30)
             edges = _split(edges, contributions, max(threshold, min(worst, 1e6) * 1e-4))
+        if is_done or solution.seconds(len(edges), steps) > seconds_left:
+            break
 
     warn_if_inaccurate(max(in_space, in_time), "the solution has too much detail", PROMISED)
     warn_if_inaccurate(solution.truncation_error(), "the tail decays too slowly", PROMISED)
     warn_if_inaccurate(solution.error_by_smearing(), "the many values of the claims are smoothed", PROMISED)
-    warn_if_inaccurate(height, "claims on or near a lattice leave a ripple that is smoothed over", PROMISED)
+    if not follows_lattice:
+        cause = "claims on or near a lattice leave a ripple that is smoothed over"
+        warn_if_inaccurate(solution.ripple.max(), cause, PROMISED)
     return solution.curve
 
 
@@ -159,29 +160,31 @@ def _extended(edges: Array, greatest_capital: float) -> Array:
 
 
 def _along_lattice(
-    problem: Problem, wave: ripple.Wave, solution: Solution, edges: Array, steps: int
+    problem: Problem, solution: Solution, edges: Array, steps: int
 ) -> tuple[Array, int] | None:
-    """Return edges and steps that resolve the ripple from claims on a lattice, or None if none can."""
-    dynamics = problem.dynamics
-    law = dynamics.claims.numerics
-    span = wave.span
-    income = dynamics.premium * problem.horizon
-    reach = solution.capital[solution.is_resolved].max() * law.unit + income + 2 * span
-    variance = wave.variance + ripple.blur(dynamics, problem.horizon, np.zeros(1))[0]
-    is_blurred = math.sqrt(variance) > span / _SHARP_LATTICE
-    if not is_blurred or reach / span >= _MOST_PANELS / 2:
+    """Return edges and steps that resolve the ripple, a panel and four steps a span, or None if none can."""
+    dynamics, horizon = problem.dynamics, problem.horizon
+    unit = dynamics.claims.numerics.unit
+    wave = ripple.waves(dynamics, horizon)[solution.ripple.max(axis=1).argmax()]
+    income = dynamics.premium * horizon
+    has_ripple = solution.ripple.max(axis=0) > _AIM
+    reach = solution.capital[has_ripple].max() * unit + income + 2 * wave.span
+    blur = math.sqrt(wave.variance + ripple.blur(dynamics, horizon, np.zeros(1))[0])
+    if blur < wave.span / _SHARP_LATTICE or reach / wave.span >= _MOST_PANELS / 2:
         return None
-    lattice = np.arange(0, reach, span) / law.unit
-    four_steps_per_span = 2 ** math.ceil(math.log2(4 * income / span))
+    lattice = np.arange(0, reach, wave.span) / unit
+    four_steps_per_span = 2 ** math.ceil(math.log2(4 * income / wave.span))
     # The span is known to a few digits, and a point beside an edge would only make a sliver of a panel.
-    is_new = np.abs(lattice[:, None] - edges).min(axis=1) > span / law.unit / 10
+    is_new = np.abs(lattice[:, None] - edges).min(axis=1) > wave.span / unit / 10
     return np.union1d(edges, lattice[is_new]), max(steps, four_steps_per_span)
 
 
 def _split(edges: Array, contributions: Array, threshold: float) -> Array:
     """Split the panels above a threshold, the worst first: in the middle, or geometrically if wide."""
-    count = min((contributions > threshold).sum(), _MOST_PANELS - len(edges))
-    worst = np.argsort(-contributions)[:count]
+    count = int((contributions > threshold).sum())
+    if len(edges) > _FEW_PANELS:
+        count = max(count, int(_LEAST_SPLIT * len(edges)))
+    worst = np.argsort(-contributions)[: min(count, _MOST_PANELS - len(edges))]
     left, right = edges[worst], edges[worst + 1]
     middles = np.where(right > 3 * left, np.sqrt(left * right), (left + right) / 2)
     return np.union1d(edges, np.where(left > 0, middles, right / 4))

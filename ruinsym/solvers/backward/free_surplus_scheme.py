@@ -12,16 +12,15 @@ from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import exprel, ndtri
 
 from ruinsym.checks import Array
 from ruinsym.numerics.galerkin import ORDERS, evaluate, weighted_evaluation
 from ruinsym.numerics.time_stepping import PadeStepper, Resolvent
 from ruinsym.problem import Problem
-from ruinsym.solvers import ripple
 from ruinsym.solvers.backward import PROMISED, SMALLEST
 from ruinsym.solvers.backward.generator_matrix import Generator
-from ruinsym.solvers.point_masses import point_masses, stop_loss
+from ruinsym.solvers.backward.smearing import missed_ruin
+from ruinsym.solvers.ripple import heights, waves
 
 Curve: TypeAlias = Callable[[Array], Array]
 
@@ -33,10 +32,17 @@ _DROPPED_ORDERS = 2
 """For the coarser solution. One would not do: a panel's even or odd coefficients may vanish by symmetry."""
 _GAIN_PER_HALVING = 30
 """Halving the step gains a factor of 128 in theory; only this much of it is counted on."""
-_E_FOLDS_TO_NOTHING = 40
-"""A weight of exp(-40) is below rounding."""
-_NORMAL_POINTS = ndtri((np.arange(32) + 0.5) / 32)
-"""Equally likely points, for a rough mean over a normal law."""
+_SECONDS_TO_BUILD = 1e-7, 1e-6
+"""Measured: for each entry of the matrix, and for each that is not 0."""
+_SECONDS_TO_STEP = 1.5e-6, 1.5e-8
+"""Measured, with the estimates of errors: for each unknown, and for each entry that is not 0."""
+_ERROR_PER_CHANGE_AT_KINKS = 3
+"""Beside a kink within a panel, two degrees differ by only about a third of the error of either."""
+_LEFT_PER_CLAIM, _MOST_LEFT = 0.15, 0.3
+"""The share by which the correction for many atoms is off, as measured against Seal's formula.
+
+It leaves out the further claims, so it is the better the fewer are expected.
+"""
 
 
 class Solution:
@@ -75,10 +81,23 @@ class Solution:
         stepper = PadeStepper(resolvent, self._problem.horizon, steps)
         return stepper.from_zero(source).reshape(shape), stepper.influence
 
+    def seconds(self, panels: int, steps: int) -> float:
+        """Estimate the time for a like solution from its size, so that no answer depends on the machine."""
+        unknowns = panels * ORDERS
+        filled = unknowns**2 * np.count_nonzero(self._matrix) / self._matrix.size
+        to_build = np.dot(_SECONDS_TO_BUILD, [unknowns**2, filled])
+        to_step = np.dot(_SECONDS_TO_STEP, [unknowns, filled]) if self._problem.horizon < math.inf else 0
+        return float(to_build + steps * to_step)
+
     def curve(self, capital: Array) -> Array:
         """Return the values, with 0 for what is far below the absolute error that is allowed."""
-        values = evaluate(self._edges, self._states[-1], capital / self._unit)
+        values = self._under_fitted_tail(capital)
+        if not self._problem.dynamics.has_brownian_part:
+            values += missed_ruin(self._problem, capital, self._under_fitted_tail)
         return np.where(values > PROMISED * SMALLEST / 10, np.minimum(values, 1), 0)
+
+    def _under_fitted_tail(self, capital: Array) -> Array:
+        return evaluate(self._edges, self._states[-1], capital / self._unit)
 
     @cached_property
     def _coarse_system(self) -> tuple[Array, Array]:
@@ -93,7 +112,11 @@ class Solution:
         return self._coarse_values(self._steps)
 
     def error_in_space(self) -> float:
-        return float(np.max(np.abs(self._values - self._of_lower_degree) / self._sizes))
+        change = float(np.max(np.abs(self._values - self._of_lower_degree) / self._sizes))
+        dynamics = self._problem.dynamics
+        has_sharp_atoms = len(dynamics.claims.numerics.atoms) > 0 and not dynamics.has_brownian_part
+        has_moving_kinks = dynamics.intensity > 0 and has_sharp_atoms and self._problem.horizon < math.inf
+        return _ERROR_PER_CHANGE_AT_KINKS * change if has_moving_kinks else change
 
     def error_in_time(self) -> float:
         if self._problem.horizon == math.inf:
@@ -117,51 +140,25 @@ class Solution:
         through_equation = (influence * residual)[0, :, -_DROPPED_ORDERS:].sum(axis=1)
         return through_equation + np.abs(last[0] * wanted).sum(axis=1)
 
-    def highest_wave(self) -> tuple[float, ripple.Wave | None]:
-        """Return the height of the ripple, which wide panels cannot see, and the wave that makes it."""
+    @cached_property
+    def ripple(self) -> Array:
+        """The height of each wave at each capital, which wide panels cannot see."""
         dynamics, horizon = self._problem.dynamics, self._problem.horizon
-        if horizon == math.inf or not dynamics.intensity or not ripple.waves(dynamics, horizon):
-            return 0.0, None
+        if horizon == math.inf or not dynamics.intensity or not waves(dynamics, horizon):
+            return np.zeros((1, len(self.capital)))
         one_step_earlier = evaluate(self._edges, self._states[-2], self.capital)
         change_per_step = np.where(self.is_resolved, np.abs(self._values - one_step_earlier) / self._sizes, 0)
         growth = change_per_step * self._steps / horizon
-        heights = ripple.heights(dynamics, horizon, self.capital * self._unit, self._sizes, growth).max(
-            axis=1
-        )
-        return float(heights.max()), ripple.waves(dynamics, horizon)[heights.argmax()]
+        return heights(dynamics, horizon, self.capital * self._unit, self._sizes, growth)
 
     def error_by_smearing(self) -> float:
-        """Return the effect of what the fitted tail misses of a law with many atoms.
-
-        Without claims the surplus passes from x to some x' by the horizon. A first claim ruins it on the way
-        with the chance λ / c times the integral of G from x to x', and that integral is what the fit blurs.
-        """
-        problem, dynamics = self._problem, self._problem.dynamics
-        if not (dynamics.intensity and dynamics.claims.numerics.is_smeared):
-            return 0.0
-        capital = self.capital * self._unit
-        income = dynamics.premium + dynamics.interest * capital
-        variance = dynamics.variance + dynamics.return_variance * capital**2
-        # A Brownian part carries the surplus some way down before the income prevails.
-        deviation = np.minimum(variance / (2 * income), np.sqrt(variance * min(problem.horizon, 1e100)))
-        missed = self._missed_stop_loss(capital, deviation)
-        if problem.horizon * (dynamics.intensity + dynamics.interest) < _E_FOLDS_TO_NOTHING:
-            horizon = problem.horizon
-            at_horizon = capital + income * horizon * exprel(dynamics.interest * horizon)
-            no_claim = math.exp(-dynamics.intensity * horizon)
-            missed -= no_claim * self._missed_stop_loss(at_horizon, np.sqrt(variance * horizon))
-        return float(np.max(dynamics.intensity / income * np.abs(missed) / self._sizes))
-
-    def _missed_stop_loss(self, centres: Array, deviations: Array) -> Array:
-        """Return the integral of G less its fit from y on, as a mean over normal y."""
-        law = self._problem.dynamics.claims.numerics
-        end = law.atoms[-1]
-        starts = (centres[:, None] + deviations[:, None] * _NORMAL_POINTS).clip(0, end).ravel()
-        true = np.interp(starts, *stop_loss(*point_masses(law, end, cuts=starts)))
-        true += (end - starts) * law.survival(law.atoms[-1:])
-        integral = law.tail.tail_integral()
-        missed = true - (integral(starts) - integral(law.atoms[-1:]))
-        return missed.reshape(len(centres), -1).mean(axis=1)
+        """Return what the smooth fit of a law with many atoms costs, after any correction for it."""
+        missed = missed_ruin(self._problem, self.capital * self._unit, self._under_fitted_tail)
+        error = float(np.max(np.abs(missed) / self._sizes))
+        dynamics = self._problem.dynamics
+        if dynamics.has_brownian_part or not error:
+            return error
+        return error * min(_LEFT_PER_CLAIM * dynamics.intensity * self._problem.horizon, _MOST_LEFT)
 
     def truncation_error(self) -> float:
         """Bound the loss beyond the last edge, by the solution some way before it.

@@ -29,8 +29,10 @@ from ruinsym.solvers.backward import PROMISED, SMALLEST, free_surplus
 from ruinsym.solvers.seal import lattice
 from ruinsym.solvers.seal.transform import Refinement
 
-_MOST_CLAIMS = 10_000
+_MOST_CLAIMS = 100_000
 """Beyond so many expected claims the cells are too many, unless a ripple calls for them."""
+_LONG_HORIZON, _SMALL_CAPITAL = 5000, 30
+"""In claims. So small a capital needs fine cells, of which so long a horizon has too many."""
 _MANY_CLAIMS = 1000
 """Beyond so many, a lattice falls short by the length of the horizon, which panels do not mind."""
 _GROSS_ERROR = 1e-2
@@ -79,7 +81,7 @@ class Formula:
         exact = self._exactly(capital, _QUICK_SECONDS if limits is None else _QUICK_IN_A_SEARCH)
         if exact is not None:
             return exact, np.zeros_like(capital)
-        values, errors = self._refinement.ruin(capital, ~self._is_smooth_at(capital), limits)
+        values, errors = self._refinement.ruin(capital, ~self._suits_panels(capital), limits)
         falls_short = errors > PROMISED
         if limits is None and falls_short.any():
             exact = self._exactly(capital[falls_short], _SLOW_SECONDS)
@@ -87,13 +89,15 @@ class Formula:
                 values[falls_short], errors[falls_short] = exact, 0
         return np.where(values > PROMISED * SMALLEST / 10, np.minimum(values, 1), 0), errors
 
-    def _is_smooth_at(self, capital: Array) -> np.ndarray:
-        """Mark where ruin comes from one claim of a smooth heavy tail, so that panels serve better."""
+    def _suits_panels(self, capital: Array) -> np.ndarray:
+        """Mark where ruin has no ripple: it comes early in a long horizon, or from a smooth tail."""
         dynamics, horizon = self._dynamics, self._horizon
-        beyond = dynamics.claims.numerics.survival(capital + dynamics.premium * horizon)
-        by_one_claim = -np.expm1(-dynamics.intensity * horizon * beyond)
+        law = dynamics.claims.numerics
+        expected_claims = dynamics.intensity * horizon
+        comes_early = (expected_claims > _LONG_HORIZON) & (capital < _SMALL_CAPITAL * law.unit)
+        by_one_claim = -np.expm1(-expected_claims * law.survival(capital + dynamics.premium * horizon))
         by_rough_claims = ripple.chance_of_rough_ruin(dynamics, horizon, capital)
-        return by_rough_claims < ripple.NEGLIGIBLE_RIPPLE * by_one_claim
+        return comes_early | (by_rough_claims < ripple.NEGLIGIBLE_RIPPLE * by_one_claim)
 
     def _exactly(self, capital: Array, seconds: float) -> Array | None:
         formula = lattice.formula_for(self._dynamics, self._horizon, capital.max())

@@ -29,7 +29,11 @@ from ruinsym.solvers.backward import SMALLEST
 from ruinsym.solvers.point_masses import on_lattice, point_masses, quadratic_stencil, stop_loss
 
 _AIM = 3e-5
-"""For the change between lattices. On a kink the error is about as large, and elsewhere a third of it."""
+"""For the estimated error. It leaves a factor of three to the promise."""
+_AIM_WHILE_CHEAP = 1e-6
+"""Coarse lattices all miss a fine structure of the claims alike, so their agreement counts for less."""
+_CHEAP_PERIODS, _CHEAP_CELLS = 1000, 40_000
+"""A lattice within both takes some hundredths of a second."""
 _FEWEST_PERIODS = 16
 """The first lattice has as many periods as claims are expected, or else so many."""
 _FRACTION = math.sqrt(2) - 1
@@ -73,22 +77,25 @@ class Refinement:
         Given a limit for each probability, it is enough to know on which side of it that lies.
         """
         values = np.zeros_like(capital)
-        changes, errors = np.full((2, len(capital)), math.inf)
+        errors = np.full(len(capital), math.inf)
+        changes = np.full((3, len(capital)), math.inf)
         pending = np.flatnonzero(is_wanted)
         level = 0
         while len(pending):
+            lattice = self._lattice(level)
             # With its negative masses, a lattice that is far too coarse can overflow.
             with np.errstate(all="ignore"):
-                fits, finer, unseen = self._lattice(level).ruin(capital[pending])
+                fits, finer, unseen = lattice.ruin(capital[pending])
             pending = pending[fits]
             finer = np.nan_to_num(finer[fits]).clip(-1, 2)
             unseen = np.nan_to_num(unseen[fits], nan=1).clip(0, 1)
             sizes = np.maximum(np.abs(finer), SMALLEST)
-            change = np.abs(finer - values[pending]) / sizes if level else changes[pending]
-            # Two lattices can agree by chance, so the change before counts too, at the rate of second order.
-            errors[pending] = np.maximum(change, changes[pending] / 4) + unseen / sizes
-            values[pending], changes[pending] = finer, change
-            aim = np.full(len(pending), _AIM)
+            if level:
+                latest = np.abs(finer - values[pending]) / sizes
+                changes[:, pending] = np.vstack([changes[1:, pending], latest])
+            values[pending] = finer
+            errors[pending] = _error_after(*changes[:, pending]) + unseen / sizes
+            aim = np.where(lattice.is_cheap(capital[pending]), _AIM_WHILE_CHEAP, _AIM)
             if limits is not None:
                 distance = np.abs(finer - limits[pending]) / np.maximum(sizes, limits[pending])
                 aim = np.maximum(aim, distance / 10)
@@ -102,6 +109,17 @@ class Refinement:
             periods = first_periods * 2**level
             self._lattices.append(_Lattice(self._dynamics, self._horizon, periods, self._budget))
         return self._lattices[level]
+
+
+def _error_after(earlier: Array, previous: Array, latest: Array) -> Array:
+    """Estimate the error from the last three changes.
+
+    Two lattices can agree by chance, so the previous change counts too. On a kink the error is about as
+    large as the change. It is a third of it where the changes fall by 4, and half is counted on.
+    """
+    change = np.maximum(latest, previous / 4)
+    is_second_order = np.isfinite(earlier) & (earlier > 3.5 * previous) & (previous > 3.5 * latest)
+    return np.where(is_second_order, change / 2, change)
 
 
 class _Budget:
@@ -178,6 +196,9 @@ class _Lattice:
         self._budget = budget
         self._cell = dynamics.premium * horizon / (periods + _FRACTION)
         self._curves: list[_Curve] = []
+
+    def is_cheap(self, capital: Array) -> np.ndarray:
+        return (self._periods <= _CHEAP_PERIODS) & (capital <= _CHEAP_CELLS * self._cell)
 
     def ruin(self, capital: Array) -> tuple[np.ndarray, Array, Array]:
         """Return which capitals fit the limits, their values, and the errors that refining would not show."""

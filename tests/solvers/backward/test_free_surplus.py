@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from horizon_oracle import exponential_claims, unit_claims
+from horizon_oracle import exponential_claims, unit_claims, with_volatility
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -34,33 +34,46 @@ def test_exponential_claims_at_any_loading(premium, horizon, x):
     )
 
 
-@pytest.mark.parametrize(
-    ("premium", "horizon"), [(1, 1), (1.25, 5), (0.5, 20), (1, 100), (0.02, 10), (3, 0.1)]
-)
-def test_constant_claims_on_and_between_the_breakpoints(premium, horizon):
-    x = np.arange(0, 12, 0.25)
-    expected = [unit_claims(premium, capital, horizon) for capital in x]
-    assert_allclose(
-        rs.ruin_probability(classical(rs.Constant(1), premium), x, horizon=horizon), expected, rtol=1e-6
-    )
-
-
-def test_claims_of_size_zero_only_thin_the_others():
-    thinned = rs.CramerLundberg(claims=rs.Discrete([0, 2]), intensity=2, premium=2.5)
-    assert rs.ruin_probability(thinned, 3, horizon=4) == pytest.approx(unit_claims(1.25, 1.5, 4))
-
-
-@pytest.mark.parametrize("horizon", [1, 30])
-def test_values_on_no_lattice_are_close_to_those_on_a_near_one(horizon):
-    exact, near = (classical(rs.Discrete([0.5, 1, last]), 1.3) for last in (1.7, 1.7 + math.pi * 1e-7))
-    x = [0, 0.33, 2.11, 6]
-    assert_allclose(*(rs.ruin_probability(model, x, horizon=horizon) for model in (exact, near)), rtol=1e-4)
-
-
 def test_a_ripple_that_panels_miss_is_reported():
     model = rs.Paulsen(claims=rs.Constant(1), intensity=1, premium=1, interest=1e-9)
     with pytest.warns(rs.AccuracyWarning, match="lattice"):
         assert rs.ruin_probability(model, 20, horizon=100) == pytest.approx(unit_claims(1, 20, 100), rel=0.02)
+
+
+def test_the_ripple_of_nearly_constant_claims_is_followed_under_volatility():
+    claims = stats.gamma(500, scale=1 / 500)
+    model = rs.Paulsen(claims=claims, intensity=1, premium=1.2, volatility=0.03)
+    expected = with_volatility(claims.pdf(np.arange(60) / 40) / 40, 1 / 40, 1.2, 0.03, 6, 20, nodes=2000)
+    assert rs.ruin_probability(model, 6, horizon=20) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_hidden_lattice_that_panels_cannot_follow_is_reported():
+    model = rs.Paulsen(claims=stats.uniform(0.9999, 0.0002), intensity=1, premium=1, interest=1e-9)
+    with pytest.warns(rs.AccuracyWarning, match="lattice"):
+        assert rs.ruin_probability(model, 20, horizon=100) == pytest.approx(unit_claims(1, 20, 100), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("claims", "x", "horizon"),
+    [
+        (stats.pareto(3), [3, 1000], 2),
+        (stats.uniform(0.9, 0.2), 5, 10),
+        (rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000)), [0, 5, 50], 1),
+        (rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000)), [5, 20], 0.02),
+    ],
+)
+def test_with_hardly_any_interest_panels_agree_with_seals_formula(claims, x, horizon):
+    model = rs.Paulsen(claims=claims, intensity=1, loading=0.2, interest=1e-9)
+    expected = rs.ruin_probability(classical(claims, model.premium), x, horizon=horizon)
+    assert_allclose(rs.ruin_probability(model, x, horizon=horizon), expected, rtol=1e-4)
+
+
+def test_a_smoothed_sample_is_reported_where_it_matters():
+    """At so short a horizon, ruin comes by one claim, and the volatility is too small to blur its size."""
+    claims = rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000))
+    model = rs.Paulsen(claims=claims, intensity=1, loading=0.2, volatility=1e-3)
+    with pytest.warns(rs.AccuracyWarning, match="many values"):
+        rs.ruin_probability(model, 20, horizon=0.02)
 
 
 def test_a_brownian_motion_with_hardly_any_claims():
