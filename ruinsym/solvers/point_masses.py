@@ -29,11 +29,16 @@ def point_masses(law: LawNumerics, end: float, cuts: Array = NONE) -> tuple[Arra
     nodes, weights = gauss_rule(3)
     widths = np.diff(edges)[:, None]
     sizes = edges[:-1, None] + widths * nodes
-    masses = widths * weights * np.nan_to_num(law.density(sizes.ravel()), posinf=0).reshape(sizes.shape)
+    if law.is_smeared:
+        density, survival = np.nan_to_num(law.density(sizes.ravel()), posinf=0), law.survival(edges)
+    else:
+        # The fitted tail is as good, and for a law with hundreds of phases far quicker.
+        density, survival = -law.tail.derivative(sizes.ravel()), law.tail(edges)
+    masses = widths * weights * density.reshape(sizes.shape)
 
     # The middle node makes up what the rule misses of a piece, as it does beside a pole of the density.
     atoms_above = np.append(np.cumsum(law.masses[::-1])[::-1], 0)
-    density_above = law.survival(edges) - atoms_above[law.atoms.searchsorted(edges, side="right")]
+    density_above = survival - atoms_above[law.atoms.searchsorted(edges, side="right")]
     masses[:, 1] += -np.diff(density_above) - masses.sum(axis=1)
     return np.append(atoms, sizes), np.append(atom_masses, masses)
 

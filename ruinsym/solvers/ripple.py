@@ -34,6 +34,8 @@ _FEWEST_CLAIMS = 3
 """The breakpoints from one claim or two are no ripple: panels end on them."""
 _SMOOTH_PANEL = 4
 """Where one polynomial fits the tail over so many spans, a claim blurs a wave away."""
+_SMALL_STEP = 1e-3
+"""An atom with a smaller share of the tail beyond it, as in a discrete power law, counts as smooth."""
 _MOST_WAVES = 50
 """Volatility and interest damp short waves most, so a few besides the highest are kept."""
 
@@ -80,8 +82,8 @@ def waves(dynamics: Dynamics, horizon: float) -> tuple[Wave, ...]:
     shares[at_peaks - at_troughs < _NOISE * continuous_share] = 0
     # The rate of ruin cannot swing by much more than itself, however long the wave.
     swing = np.minimum(spans / (law.unit / above_zero), 2 * math.pi)
-    times = shares * swing * spans / (8 * dynamics.premium)
-    variances = 2 * expected_claims * (1 - at_peaks) * (spans / (2 * math.pi)) ** 2
+    times = shares * np.minimum(swing * spans / (8 * dynamics.premium), horizon)
+    variances = 2 * max(expected_claims, _FEWEST_CLAIMS) * (1 - at_peaks) * (spans / (2 * math.pi)) ** 2
     highest_first = np.argsort(-times)[:_MOST_WAVES]
     found = (Wave(spans[peak], times[peak], variances[peak]) for peak in highest_first)
     return tuple(wave for wave in found if wave.time * growth > NEGLIGIBLE_RIPPLE)
@@ -139,7 +141,8 @@ def heights(dynamics: Dynamics, horizon: float, capital: Array, ruin: Array, gro
 def chance_of_rough_ruin(dynamics: Dynamics, horizon: float, capital: Array) -> Array:
     """Bound the chance of ruin without a claim from the smooth far tail, which would leave no ripple."""
     law = dynamics.claims.numerics
-    largest_rough = law.atoms.max(initial=0)
+    is_step = law.masses > _SMALL_STEP * law.survival(law.atoms)
+    largest_rough = law.atoms[is_step].max(initial=0)
     if largest_rough < law.upper:
         span = max((wave.span for wave in waves(dynamics, horizon)[:1]), default=law.unit)
         is_narrow = law.tail.widths < _SMOOTH_PANEL * span

@@ -34,7 +34,7 @@ _AIM_WHILE_CHEAP = 1e-6
 """Coarse lattices all miss a fine structure of the claims alike, so their agreement counts for less."""
 _CHEAP_PERIODS, _CHEAP_CELLS = 1000, 40_000
 """A lattice within both takes some hundredths of a second."""
-_FEWEST_PERIODS = 16
+_FEWEST_PERIODS = 4
 """The first lattice has as many periods as claims are expected, or else so many."""
 _FRACTION = math.sqrt(2) - 1
 """Of a last period. It keeps round claims off the lattice points, where a nearly constant claim would lose
@@ -164,6 +164,15 @@ class _Claims:
         exponent = self.per_period * (tilted.sum() - self.above_zero) - tilt
         return exponent, self.per_period * (tilted @ points) - 1
 
+    def log_of_bound(self, tilt: float, horizon: float) -> float:
+        """Bound exp(tilt x) times the chance of ruin from x without a large claim.
+
+        Lundberg's martingale gives exp(T max(κ, 0)). At a short horizon E[exp(tilt S(T)); S(T) > 0] is less.
+        """
+        by_martingale = horizon * max(self.exponent_and_slope(tilt)[0], 0)
+        tilted_claims = horizon * self.per_period * np.abs(self._tilted(tilt)[1]).sum()
+        return min(by_martingale, np.log(np.expm1(tilted_claims)))
+
     def _tilted(self, tilt: float) -> tuple[np.ndarray, Array]:
         points = np.flatnonzero(self._at_points)
         return points, self._at_points[points] * np.exp(np.minimum(tilt * points, _LARGEST_EXPONENT))
@@ -286,8 +295,8 @@ class _Curve:
         self._tilted = fft.irfft(ends_below + last_rises, claims.length)[: int(top) + 3].copy()
 
         self._rounding = _ROUNDING * float(np.mean(np.abs(ends_below) + np.abs(last_rises)))
-        growth = self._horizon * max(claims.exponent_and_slope(self._best_tilt)[0], 0)
-        self._log_of_wrapped = growth - (self._best_tilt - self._tilt) * claims.length
+        damping = (self._best_tilt - self._tilt) * claims.length
+        self._log_of_wrapped = claims.log_of_bound(self._best_tilt, self._horizon) - damping
 
     def _tilt_of_lundberg_bound(self, step: float) -> float:
         """Return the multiple of a step that is just below the minimum of exp(-θ x + T max(κ, 0))."""
