@@ -19,7 +19,7 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.problem import Problem
-from ruinsym.solvers.random_walk import check_whole, controlled_walk
+from ruinsym.solvers.random_walk import check_whole, controlled_walk, dividends_of_all_barriers
 from ruinsym.strategies import Bands, BandStrategy, Barrier
 
 _FIRST_BARRIER = 4
@@ -43,12 +43,12 @@ def best_bands(problem: Problem) -> Bands:
 
 
 def best_barrier(problem: Problem) -> Barrier:
-    """Return the best barrier from capital 0. Where several bands are best, every level is tried."""
+    """Return the best barrier from capital 0, and of equally good ones the lowest."""
     best = best_bands(problem)
     if len(best.levels) == 1:
         return Barrier(int(best.levels[0]))
-    barriers = map(Barrier, range(_highest_capital(problem, best) + 1))
-    return max(barriers, key=lambda barrier: _value(problem, barrier, np.zeros(1))[0])
+    values = dividends_of_all_barriers(problem.dynamics, _highest_capital(problem, best), problem.discount)
+    return Barrier(int(np.argmax(values >= (1 - _TIE) * values.max())))
 
 
 def _improved(problem: Problem, strategy: BandStrategy) -> Bands:

@@ -1,5 +1,7 @@
 """Linear equations of Markov chains, solved so that even tiny entries of the answer keep their digits."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
@@ -15,8 +17,26 @@ _LAST_TERM = 1e-10
 """Each doubling squares the relative size of what it adds, so the next one would be far below rounding."""
 
 
-def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Array:
-    """Solve ``V = rewards + P V`` for a banded matrix P of transition probabilities.
+class Climb(NamedTuple):
+    """A chain that is watched from each state i only until it first lies above i.
+
+    Attributes
+    ----------
+    moves
+        ``moves[i, j]`` is the probability that it then lies at i + 1 + j.
+    exits
+        The probability that it ends before.
+    rewards
+        What it earns on the way.
+    """
+
+    moves: Array
+    exits: Array
+    rewards: Array
+
+
+def climb_of(moves: Array, down: int, exits: Array, rewards: Array) -> Climb:
+    """Eliminate the steps down from a banded matrix P of transition probabilities.
 
     This is Gaussian elimination in the manner of Grassmann, Taksar and Heyman. The pivot 1 - P[i, i] is taken
     as the sum of all ways to leave the state i, so nothing is subtracted even if leaving takes 1e100 steps.
@@ -32,12 +52,12 @@ def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Arra
     """
     count, width = moves.shape
     up = width - 1 - down
-    matrix = _square_view(np.vstack([moves, np.zeros((down, width))]), down)
+    band = np.vstack([moves, np.zeros((down, width))])
+    matrix = _square_view(band, down)
     # The exits are eliminated like a second right side.
     sides = np.pad(np.column_stack([exits, rewards]), ((0, down), (0, 0)))
-    exits, rewards_left = sides.T
+    exits, rewards = sides.T
     pivots = np.empty(count)
-    values = np.zeros(count + up)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for first in range(0, count, _BLOCK):
             # The changes that a block of pivots makes are `visits @ moves_on`, and are added when needed.
@@ -56,9 +76,19 @@ def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Arra
                     sides[sources] += visits[below, k, None] * sides[state]
             end = first + size
             matrix[end : end + down, end : end + up] += visits[size:] @ moves_on[:, size:]
+        return Climb(
+            band[:count, down + 1 :] / pivots[:, None], exits[:count] / pivots, rewards[:count] / pivots
+        )
+
+
+def total_rewards(moves: Array, down: int, exits: Array, rewards: Array) -> Array:
+    """Solve ``V = rewards + P V``, for the arguments of `climb_of`."""
+    climb = climb_of(moves, down, exits, rewards)
+    count, up = climb.moves.shape
+    values = np.zeros(count + up)
+    with np.errstate(over="ignore", invalid="ignore"):
         for state in reversed(range(count)):
-            targets = slice(state + 1, state + 1 + up)
-            values[state] = (rewards_left[state] + matrix[state, targets] @ values[targets]) / pivots[state]
+            values[state] = climb.rewards[state] + climb.moves[state] @ values[state + 1 : state + 1 + up]
     # A NaN comes only from a chain that is never left, or too slowly for a float.
     endless = np.inf if rewards.any() else 0
     return np.where(np.isnan(values[:count]), endless, values[:count])

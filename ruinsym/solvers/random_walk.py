@@ -29,14 +29,14 @@ from scipy.linalg import hankel, toeplitz
 
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
-from ruinsym.numerics.markov_chains import total_rewards
+from ruinsym.numerics.markov_chains import climb_of, total_rewards
 from ruinsym.numerics.recurrence import Recurrence
 from ruinsym.numerics.roots import root_between
 from ruinsym.payoffs import DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
 from ruinsym.strategies import BandStrategy
 
-_HIGHEST_LEVEL, _MOST_WORK = 200_000, 4e9
+_HIGHEST_LEVEL, _MOST_WORK = 200_000, 2e10
 """These keep the elimination to seconds. It loops over the states, at a cost of loss times gain for each."""
 _MOST_NEWTON_STEPS = 100
 """Ample even at drift 0, where the root is double and a step only halves the error."""
@@ -93,6 +93,29 @@ def controlled_walk(
     kept = after_dividend(strategy, check_whole("x", capital))
     values = total_rewards(moves, down, exits, rewards)[states.searchsorted(kept)]
     return values + capital - kept if payoff.is_dividends else values
+
+
+def dividends_of_all_barriers(dynamics: Dynamics, highest: int, discount: float) -> Array:
+    """Return the dividends from capital 0 under each barrier up to the highest, by one elimination.
+
+    Until it first exceeds b, a walk does not notice a barrier there. It then pays its overshoot, and goes on
+    from b. So the discounted laws of that overshoot, from 0 and from b, give the value.
+    """
+    gains, chances = dynamics.gain_table
+    down, up = -gains[0], gains[-1]
+    is_solvent = np.add.outer(np.arange(highest + 1), gains) >= 0
+    discounted = math.exp(-discount) * chances
+    exits = -math.expm1(-discount) + ~is_solvent @ discounted
+    climb = climb_of(is_solvent * discounted, down, exits, np.zeros(highest + 1))
+    overshoots = np.arange(1, up + 1)
+    on_barrier = climb.moves @ overshoots / climb.exits
+    values = np.empty(highest + 1)
+    from_zero = np.eye(1, up)[0]
+    for level in range(highest + 1):
+        # Paths that landed on this level climb on from it.
+        from_zero = np.append(from_zero[1:], 0) + from_zero[0] * climb.moves[level]
+        values[level] = from_zero @ (overshoots + on_barrier[level])
+    return values
 
 
 def _continuation_region(strategy: BandStrategy, largest_loss: int, largest_gain: int) -> Array:

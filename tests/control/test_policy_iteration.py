@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ruinsym as rs
+from ruinsym.solvers.random_walk import dividends_of_all_barriers
 
 
 def value_iteration(model, discount, top=150):
@@ -54,3 +55,11 @@ def test_a_tiny_discount_and_a_high_barrier():
     level = rs.optimal_barrier(model, discount=1e-7).level
     values = [rs.expected_dividends(model, 0, rs.Barrier(level + k), discount=1e-7) for k in (-1, 0, 1)]
     assert level > 500 and np.argmax(values) == 1
+
+
+def test_the_best_barrier_of_a_walk_with_many_bands_against_trying_each():
+    walk = rs.RandomWalk(steps={9: 0.5, 2: 0.15, -7: 0.3, -11: 0.05})
+    assert len(rs.optimal_strategy(walk, discount=0.02).levels) > 1
+    each = [rs.expected_dividends(walk, 0, rs.Barrier(level), discount=0.02) for level in range(60)]
+    assert_allclose(dividends_of_all_barriers(walk.dynamics, 59, 0.02), each, rtol=1e-12)
+    assert rs.optimal_barrier(walk, discount=0.02).level == np.argmax(each)
