@@ -113,8 +113,8 @@ def _changes_that_work(
     possible = [change for change in CHANGES if change.field in arguments | {"model"}]
     advised = []
     for chosen in combinations(possible, count):
-        # A new kind of model goes first, so that the other changes apply to it.
-        changes = chosen[::-1]
+        # The classical model goes first, so that the other changes apply to it.
+        changes = tuple(sorted(chosen, key=lambda change: change.new_value is not _as_cramer_lundberg))
         fields = {change.field for change in changes}
         if fields not in advised and _works(problem, changes, is_sure_of):
             advised.append(fields)

@@ -121,14 +121,14 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
         arguments=given.arguments,
     )
     problem.dynamics  # noqa: B018 - reading it refuses a model with symbols
-    return _simplest(problem)
+    return problem
 
 
-def _simplest(problem: Problem) -> Problem:
+def simplest(problem: Problem) -> Problem:
     """Drop what changes nothing, so that two ways to say the same thing get the same solver."""
     strategy = problem.strategy
     if isinstance(strategy, LinearBarrier) and strategy.slope == 0:
-        return _simplest(replace(problem, strategy=Barrier(strategy.start)))
+        return simplest(replace(problem, strategy=Barrier(strategy.start)))
     if problem.absorb_at and "barrier" in problem.traits and strategy.power_law.start < problem.absorb_at:
         return replace(problem, absorb_at=None)
     return problem

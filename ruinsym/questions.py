@@ -9,7 +9,7 @@ from ruinsym.checks import Answer, amounts, integer, shaped
 from ruinsym.dispatch import ADJUSTMENT_COEFFICIENTS, SCALE_FUNCTIONS, solve
 from ruinsym.models import Model
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Penalty, penalty_payoff
-from ruinsym.problem import Problem, checked_problem
+from ruinsym.problem import Problem, checked_problem, simplest
 from ruinsym.simulation.simulators import SIMULATE
 from ruinsym.solvers import AS_GOOD_AS_INFINITE
 from ruinsym.strategies import Strategy
@@ -17,7 +17,7 @@ from ruinsym.strategies import Strategy
 
 def _value(problem: Problem, x: ArrayLike) -> Answer:
     capital = amounts("x", x)
-    return shaped(solve(problem, capital.ravel(), instead=[SIMULATE]), capital)
+    return shaped(solve(simplest(problem), capital.ravel(), instead=[SIMULATE]), capital)
 
 
 def ruin_probability(

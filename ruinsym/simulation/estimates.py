@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import Answer, amounts, choice, flag, integer, number, random_seed, shaped
 from ruinsym.display import Shown, brief, table
 from ruinsym.models import Model
-from ruinsym.problem import checked_problem
+from ruinsym.problem import checked_problem, simplest
 from ruinsym.simulation.points import SEQUENCES
 from ruinsym.simulation.sampling import batches_for, estimate
 from ruinsym.simulation.simulator import Outcomes
@@ -178,7 +178,9 @@ def simulate(
     means, errors = np.empty((2, len(Outcomes._fields), capital.size))
     with _progress_bar(capital.size * sum(batch.paths for batch in batches), progress) as bar:
         for index, start in enumerate(capital.flat):
-            simulator = SIMULATORS.answer(problem, number("x", start), paths, instead=[EXPECTED_DIVIDENDS])
+            simulator = SIMULATORS.answer(
+                simplest(problem), number("x", start), paths, instead=[EXPECTED_DIVIDENDS]
+            )
             means[:, index], errors[:, index] = estimate(simulator, batches, executor, bar.update)
     pairs = zip(means, errors, strict=True)
     return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in pairs))

@@ -79,3 +79,8 @@ def test_every_simulator_has_a_pinned_case():
 def test_every_kind_of_sample_path_has_a_pinned_case():
     problems = [Problem(model, strategy, horizon=9) for model, strategy, _ in PATHS]
     assert not rows_that_answer_none(SAMPLE_PATHS, problems, 2.0, np.random.default_rng(1))
+
+
+def test_a_path_below_a_flat_line_keeps_its_grid_of_times():
+    model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    assert len(rs.sample_path(model, 9, rs.LinearBarrier(9, 0), horizon=1, seed=1).times) > 2000
