@@ -63,7 +63,11 @@ def case_of(seed):
         first = 1 if law.is_smooth else math.ceil(24 / law.mean)
         splits = first, 2 * first, 4 * first
         values = [solve(law.walk(size * split + 2, claims_per_cell, split), split) for split in splits]
-        return extrapolated(values, orders or (2, 4))
+        limit, error = extrapolated(values, orders or (2, 4))
+        if law.is_smooth and law.has_jump:
+            # The jump lies elsewhere in its cell each time, so the errors follow no series.
+            error += abs(values[2] - values[1]) / 10
+        return limit, error
 
     def case(ask, right, error, promised, **settings):
         name = f"{question}: {law.name}, loading {loading:.3f}, mean {law.mean:.4g} cells, {settings}"

@@ -65,6 +65,13 @@ class Smooth:
     def mean(self):
         return float(self.frozen.mean()) / self.cell
 
+    @property
+    def has_jump(self):
+        """Whether the density jumps at an end of its support other than 0."""
+        ends = [end for end in self.frozen.support() if 0 < end < math.inf]
+        inside = np.nextafter(ends, self.frozen.mean())
+        return bool((self.frozen.pdf(inside) * self.cell > 1e-9).any())
+
     def walk(self, size, claims_per_cell, split=1):
         """Round each claim to a neighbouring cell at random, so that its mean stays."""
         width = self.cell / split

@@ -53,4 +53,8 @@ if __name__ == "__main__":
     seconds = [verdict.seconds for verdict in verdicts]
     outcomes = Counter(verdict.outcome for verdict in verdicts)
     print(f"{dict(outcomes)}; median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s")
+    precision = np.quantile([v.oracle_error for v in verdicts if v.outcome == "right"], [0.5, 0.9])
+    print(
+        "the oracles' own relative error: median {:.0e}, in nine cases of ten below {:.0e}".format(*precision)
+    )
     sys.exit(bool(outcomes["WRONG"] or max(seconds) > SLOW_SECONDS))
