@@ -157,8 +157,12 @@ class _Refinement:
         """Refine panels for a rough law. Return what they lead to at time 0, and their value at `begin`."""
         panels = Panels(self.equation, begin)
         value = cache(panels.value)
-        # Time goes first, while the panels are few. It needs three levels, so it starts one lower.
-        levels = {"time": -1, "space": 0} if begin < self.equation.end else {"space": 0}
+        levels = {"space": 0}
+        if begin < self.equation.end:
+            # Time goes first, while panels are few. It starts low enough to afford three levels of each.
+            needed = sum(panels.seconds(space, time=1) for space in range(3))
+            halvings = math.log2(needed / max(deadline - self.spent, _LATTICE_SECONDS))
+            levels = {"time": -1 - max(math.ceil(halvings), 0), "space": 0}
         result = self._refine(
             lambda **levels: to_time_zero(value(**levels)),
             panels.seconds,

@@ -22,36 +22,14 @@ from ruinsym.numerics import galerkin
 from ruinsym.numerics.galerkin_convolution import StretchedConvolution
 from ruinsym.numerics.piecewise import Piecewise, gauss_rule
 from ruinsym.numerics.time_stepping import RADAU_STAGES, radau_change
-from ruinsym.solvers.backward.generator_matrix import tail_until
-from ruinsym.solvers.backward.tail_projection import mean_survival, projected_tail
+from ruinsym.solvers.backward import rising_barrier_mesh as mesh
+from ruinsym.solvers.backward.tail_projection import mean_survival
 from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
 
-_FIRST_PANELS = 3
-"""The number of equal panels at level 0."""
-_FIRST_DENSITY = 1.5
-"""The steps at level 0 for each e-fold of the time from a breakpoint."""
-_MOST_PANELS = 90
-"""The convolution keeps a table for each pair of panels, which then take over 100 MB."""
-_MOST_GRADED_PANELS, _MOST_GRADED_AT_BARRIER = 8, 3
-"""Towards either end, each panel is a quarter as wide as its neighbour."""
-_FEW_BREAKPOINTS, _MORE_BREAKPOINTS = 3, 10
-"""Breakpoints at fixed capitals stay on the edges of panels only below a flat barrier. It gets more."""
-_FIRST_KINKS = 5
-"""Rough claims get so many breakpoints at level 0 below a flat barrier, and each level doubles them."""
-_FLAT = 1e-3
-"""A barrier that rises by less than this share counts as flat."""
-_SMOOTHER_PER_CLAIM = 0.1
-"""Each further claim moves a breakpoint to the next derivative, where it matters about this much less."""
-_ABRUPT = 0.2
-"""Where an atom takes less than this share off G, the projection in time serves without shorter steps."""
-_EXACT_ATOMS = 32
-"""Up to so many atoms, the kernel is G itself. The work grows with its panels, so more are projected."""
-_FIRST_KERNEL_PANELS = 6
-"""At level 0 a projected kernel has so many equal panels, as many geometric ones, and as many at atoms."""
+_MOST_PANELS = 80
+"""The convolution keeps a table for each pair of panels, which then take some 80 MB."""
 _PARTS_OF_STEP = 32
 """The chance that a claim exceeds the barrier is averaged over so many parts of a step."""
-_NEARLY_ZERO = 1e-9
-"""As a share, the least height, time or width that is divided by."""
 
 
 class Panels:
@@ -60,8 +38,8 @@ class Panels:
     def __init__(self, equation: TerminalValueProblem, begin: float = 0) -> None:
         self._equation = equation
         self._begin = begin
-        self._edges = cache(partial(_edges, equation))
-        self._kernel = cache(partial(_kernel, equation))
+        self._edges = cache(partial(mesh.panel_edges, equation))
+        self._kernel = cache(partial(mesh.kernel, equation))
 
     def seconds(self, space: int, time: int = 0) -> float:
         """Estimate the time from the sizes, so that the answer does not depend on the machine."""
@@ -70,9 +48,7 @@ class Panels:
         if panels > _MOST_PANELS:
             return math.inf
         atoms = len(equation.barrier.law.atoms)
-        kernel_panels = atoms if atoms <= _EXACT_ATOMS else 3 * _FIRST_KERNEL_PANELS * 2**space
-        kernel_panels += len(equation.barrier.law.density_breakpoints)
-        to_convolve = 1e-5 * panels * (panels + kernel_panels / 2)
+        to_convolve = 1e-5 * panels * (panels + mesh.kernel_panels(equation.barrier.law, space) / 2)
         to_set_up = 1.5e-4 * panels**2 + to_convolve + 1e-6 * atoms
         # A step has an overhead and factors a matrix. If the barrier moves, it builds three and couples them.
         if equation.barrier.slope:
@@ -82,7 +58,7 @@ class Panels:
         return to_set_up + per_step * (len(self._times(time)) - 1)
 
     def _times(self, level: int) -> Array:
-        times = _times(self._equation, level)
+        times = mesh.step_times(self._equation, level)
         return np.append(self._begin, times[times > self._begin])
 
     def value(self, space: int, time: int = 0) -> Curve:
@@ -97,121 +73,6 @@ class Panels:
             return np.where(shares < 1, galerkin.evaluate(edges, coefficients, shares), state[-1])
 
         return value
-
-
-def _breakpoints(equation: TerminalValueProblem, height: float, most: int) -> Array:
-    """Return the capitals at which the value is least smooth: sums of the sizes at which the law is not."""
-    law = equation.barrier.law
-    sizes = np.append(law.atoms, law.density_breakpoints)
-    if equation.has_rough_claims and not len(sizes):
-        # A narrow peak is cut into more parts as well, or every level would resolve it equally badly.
-        lowest, highest = equation.claim_quantiles[[0, -1]]
-        sizes = np.linspace(lowest, highest, most.bit_length() - 1)
-    weights = np.append(law.masses, np.ones(len(sizes) - len(law.masses)))
-    sizes, weights = _weightiest(sizes, weights, height, most)
-    sums, of_sums = np.zeros(1), np.ones(1)
-    for _ in range(most):
-        sums = np.append(0, np.add.outer(sums, sizes))
-        of_sums = np.append(1, _SMOOTHER_PER_CLAIM * np.outer(of_sums, weights))
-        sums, of_sums = _weightiest(sums, of_sums, height, most)
-    return np.sort(sums)
-
-
-def _weightiest(points: Array, weights: Array, height: float, most: int) -> tuple[Array, Array]:
-    """Merge the points that differ by rounding alone, and keep those up to a height that weigh most."""
-    is_below = points <= height
-    points, weights = points[is_below], weights[is_below]
-    _, first, group = np.unique(
-        np.round(points / height / _NEARLY_ZERO), return_index=True, return_inverse=True
-    )
-    totals = np.bincount(group, weights)
-    kept = np.argsort(-totals, kind="stable")[:most]
-    return points[first[kept]], totals[kept]
-
-
-def _edges(equation: TerminalValueProblem, level: int) -> Array:
-    """Return equal panels of shares, graded at both ends down to a claim of the tallest interval."""
-    law, first_height = equation.barrier.law, equation.height(0)
-    count = _FIRST_PANELS * 2**level
-    claims_per_panel = equation.final_height / law.unit / count
-    quarterings = min(math.ceil(math.log(max(claims_per_panel, 2), 4)), _MOST_GRADED_PANELS)
-    graded = 4.0 ** -np.arange(1, quarterings + 1) / count
-    at_barrier = (
-        graded
-        if equation.has_rough_claims and not equation.barrier.slope
-        else graded[:_MOST_GRADED_AT_BARRIER]
-    )
-    edges = np.concatenate([np.linspace(0, 1, count + 1), graded, 1 - at_barrier])
-    if first_height:
-        if equation.final_height > (1 + _FLAT) * first_height:
-            most = _FEW_BREAKPOINTS
-        else:
-            most = _FIRST_KINKS * 2**level if equation.has_rough_claims else _MORE_BREAKPOINTS
-        shares = _breakpoints(equation, first_height, most) / first_height
-        # One that all but meets the barrier would cut off a sliver of a panel.
-        edges = np.append(edges, shares[shares < 1 - 1e-6])
-    edges = np.unique(edges)
-    return edges[np.diff(edges, prepend=-1) > _NEARLY_ZERO]
-
-
-def _kernel(equation: TerminalValueProblem, level: int) -> Piecewise:
-    """Return G in the law's unit. A projection is refined with the panels, so the same test judges both."""
-    law = equation.barrier.law
-    if len(law.atoms) > _EXACT_ATOMS:
-        projected = projected_tail(law, _kernel_edges(equation, level))
-        return Piecewise(projected.edges / law.unit, projected.coefficients)
-    fitted = law.coarse_tail if equation.end > 0 else law.tail
-    return tail_until(law, fitted, equation.final_height / law.unit)
-
-
-def _kernel_edges(equation: TerminalValueProblem, level: int) -> Array:
-    law = equation.barrier.law
-    count = _FIRST_KERNEL_PANELS * 2**level
-    end = min(law.upper, equation.final_height + law.unit)
-    heavy, _ = _weightiest(law.atoms, law.masses, end, count)
-    equal = np.linspace(0, end, count + 1)
-    geometric = np.geomspace(min(law.unit, end) / count, end, count, endpoint=False)
-    edges = np.concatenate([equal, geometric, heavy, law.density_breakpoints, [equation.height(0)]])
-    return np.unique(edges[edges <= end])
-
-
-def _passed_breakpoints(equation: TerminalValueProblem) -> Array:
-    """Return a few heights at whose passage the rate of ruin from the barrier changes abruptly."""
-    law = equation.barrier.law
-    if not len(law.atoms):
-        return _breakpoints(equation, max(equation.final_height, law.unit), _FEW_BREAKPOINTS)
-    is_passed = (law.atoms > equation.height(0)) & (law.atoms <= equation.final_height)
-    atoms, masses = law.atoms[is_passed], law.masses[is_passed]
-    # However rare, the largest claim may be the only one that still ruins.
-    falls = masses / (masses + law.survival(atoms))
-    steepest = np.argsort(-falls)[:_FEW_BREAKPOINTS]
-    return atoms[steepest[falls[steepest] > _ABRUPT]]
-
-
-def _times(equation: TerminalValueProblem, level: int) -> Array:
-    """Return the ends of the steps. They are short on both sides of a time at which the value is rough."""
-    barrier, dynamics = equation.barrier, equation.barrier.dynamics
-    density = _FIRST_DENSITY * 2**level
-    passages = map(barrier.earliest_time_at, _passed_breakpoints(equation))
-    rough_times = [barrier.first_contact, equation.first_absorption, *passages]
-    breakpoints = sorted({0.0, equation.end, *(time for time in rough_times if time < equation.end)})
-    time_scale = 1 / (dynamics.intensity + equation.discount + dynamics.interest)
-    if barrier.slope:
-        # A low barrier may double its height well before the first claim.
-        early_growth = max(barrier.start / dynamics.premium, barrier.first_contact, time_scale / 100)
-        time_scale = min(time_scale, early_growth)
-
-    def offsets(length: float) -> Array:
-        """Return points from 0 to just short of a length, whose distances grow geometrically."""
-        e_folds = math.log1p(length / time_scale)
-        steps = math.ceil(density * (e_folds + 0.5))
-        return time_scale * np.expm1(np.linspace(0, e_folds, steps, endpoint=False))
-
-    times = [np.zeros(1)]
-    for left, right in pairwise(breakpoints):
-        middle = right if equation.is_far and right == equation.end else (left + right) / 2
-        times += [left + offsets(middle - left), np.array([middle]), right - offsets(right - middle)]
-    return np.unique(np.concatenate(times))
 
 
 @lru_cache(maxsize=8)
@@ -240,7 +101,7 @@ class _Scheme:
         self._at_zero[: galerkin.ORDERS] = galerkin.AT_LEFT
 
         law = equation.barrier.law
-        self._least_height = _NEARLY_ZERO * law.unit
+        self._least_height = mesh.NEARLY_ZERO * law.unit
         self._final_height = max(equation.final_height, self._least_height)
         self._ruinous_at_end = law.survival(np.array([self._final_height]))[0] if len(law.atoms) else None
         # Below a constant barrier every stage of every step has the same height.
@@ -251,7 +112,7 @@ class _Scheme:
         state = self._terminal_state()
         for later, earlier in pairwise(times[::-1]):
             step = later - earlier
-            stage_times = np.maximum(later - step * RADAU_STAGES, _NEARLY_ZERO * step)
+            stage_times = np.maximum(later - step * RADAU_STAGES, mesh.NEARLY_ZERO * step)
             # A stage may lie on a change of regime, so the middle of the step decides.
             middle = (later + earlier) / 2
             has_contact = middle > self._equation.barrier.first_contact

@@ -82,6 +82,13 @@ def test_a_slight_change_to_a_constant_barrier_keeps_the_value_of_the_scale_func
     )
 
 
+def test_a_table_on_a_lattice_keeps_eight_digits_under_interest():
+    claims, x, barrier = rs.Discrete(np.arange(1, 30)), [0, 36.5, 52], rs.Barrier(52)
+    assert rs.ruin_time_transform(model_of(claims, 20, 1e-13), x, barrier, discount=0.003) == pytest.approx(
+        rs.ruin_time_transform(model_of(claims, 20), x, barrier, discount=0.003), rel=1e-8
+    )
+
+
 def test_a_sample_below_a_nearly_flat_line_agrees_with_the_constant_barrier():
     model, x, question = model_of(SAMPLE), [0, 2.2, 5], rs.expected_dividends
     assert question(model, x, rs.LinearBarrier(5, 1e-9), discount=0.01) == pytest.approx(
