@@ -31,6 +31,9 @@ from ruinsym.strategies import Barrier
 _FAR_END = 0.75
 """The bound must be low on the grid from this share on. Since m' may swing, one point would not tell."""
 
+_MOST_LEVELS = 20_000
+"""A large sample puts far more levels on the grid. About so many of them suffice to tell where it may end."""
+
 
 def best_barrier(problem: Problem) -> Barrier:
     scale = scale_of(problem.dynamics, problem.discount)
@@ -55,8 +58,12 @@ def _best_level(scale: ScaleFunction, gerber_shiu: Solution) -> float:
     end = scale.barrier_guess
     while True:
         levels = scale.grid(end)
-        rows = factor_rows(levels)
+        stride = 1 + len(levels) // _MOST_LEVELS
+        rows = factor_rows(levels[::stride])
         factor, _, bound = rows
-        if bound[levels >= _FAR_END * end].max() <= factor.max():
-            return highest_point(factor_rows, levels, rows, scale.breakpoints)
+        if bound[levels[::stride] >= _FAR_END * end].max(initial=bound[-1]) <= factor.max():
+            break
         end *= 2
+    if stride > 1:
+        rows = factor_rows(levels)
+    return highest_point(factor_rows, levels, rows, scale.breakpoints)

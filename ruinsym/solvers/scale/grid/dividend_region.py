@@ -11,7 +11,7 @@ function k, the continuation from a start a needs no further equation:
 """
 
 import math
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,8 +41,8 @@ class GridDividendRegion(DividendRegion):
     def __init__(self, scale: "GridScaleFunction", initial: InitialFunction, slope: float) -> None:
         self.scale, self.value = scale, float(initial.jumps[0])
         self._initial, self._slope = initial, slope
-        self._cached_scale_rises = lru_cache(maxsize=4)(self._scale_rises)
-        self._cached_convolution = lru_cache(maxsize=4)(self._convolution)
+        self._cached_scale_rises = cache(self._scale_rises)
+        self._cached_convolution = lru_cache(maxsize=16)(self._convolution)
 
     def initial_function_at(self, x: float) -> InitialFunction:
         top = self.value + self._slope * x
@@ -105,13 +105,12 @@ class GridDividendRegion(DividendRegion):
         return nodes, np.append(0, convolve(self._cached_scale_rises(length), tilted)[:_CELLS])
 
     def slope_gap(self, start: float, x: Array) -> Array:
-        ladder, phi = self.scale.ladder, self.scale.phi
-        distances = x - start
-        indices = ladder.range_of(distances)
+        phi, shortest, distances = self.scale.phi, self.scale.ladder.short_length, x - start
+        lengths = shortest * 2 ** np.ceil(np.log2(np.maximum(distances / shortest, 1)))
         rows = np.empty((2, len(x)))
-        for index in np.unique(indices).tolist():
-            convolution = self._cached_convolution(start, ladder.range_end(index))
-            rows[:, indices == index] = _interpolated(distances[indices == index], *convolution)
+        for length in np.unique(lengths).tolist():
+            here = lengths == length
+            rows[:, here] = _interpolated(distances[here], *self._cached_convolution(start, length))
         rows[1] += phi * rows[0]
         growth = np.exp(np.minimum(phi * distances, LARGEST_EXPONENT / 2))
         return self.generator(x) / self.scale.premium + rows * growth

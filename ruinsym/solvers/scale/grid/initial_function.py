@@ -6,17 +6,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.claims.numerics import LawNumerics
 from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, whole_deficit
 from ruinsym.solvers.scale.collocation import initial_function as collocation
 from ruinsym.solvers.scale.collocation.ladder_heights import JUST_INSIDE
+from ruinsym.solvers.scale.grid.ladder_heights import LadderHeights
 
 _SMALL_JUMP = 1e-6
 """A jump below this share of the function is left to the table, where it costs nothing."""
 
 _MOST_JUMPS = 64
 """Only so many jumps of a penalty, the nearest to 0, are exact. This bounds the work."""
+
+_FLAT_DEPTH = 1e-4
+"""In short lengths. Up to this deficit a penalty is replaced by its mean, as it may be infinite at 0.
+
+That shows only at a capital this close below an atom, by this share of what the atom adds.
+"""
 
 _ROUND_UP = 1 + 2e-14
 """This factor keeps a sum of distances that should equal an atom from rounding to just below it."""
@@ -87,11 +93,11 @@ _POLYNOMIALS = {
 }
 
 
-def at_ruin(law: LawNumerics, payoff: Payoff) -> InitialFunction:
+def at_ruin(ladder: LadderHeights, payoff: Payoff) -> InitialFunction:
     """Return the initial function at the level 0. The fit of a penalty finds its jumps."""
     if payoff in (DIVIDENDS, RUIN, DEFICIT):
         return _POLYNOMIALS[payoff]
-    fitted = collocation.at_ruin(law, payoff)
+    fitted = _flattened(collocation.at_ruin(ladder.law, payoff), _FLAT_DEPTH * ladder.short_length)
     increments = fitted.increments
     is_exact = np.abs(increments.jumps) > _SMALL_JUMP * np.abs(fitted.coefficients).max(axis=1)
     is_exact[0] = True
@@ -106,4 +112,17 @@ def at_ruin(law: LawNumerics, payoff: Payoff) -> InitialFunction:
         increments.places[is_exact],
         increments.jumps[is_exact],
         penalty=lambda deficit: continuous(np.minimum(deficit, JUST_INSIDE * continuous.end)),
+    )
+
+
+def _flattened(function: Piecewise, depth: float) -> Piecewise:
+    """Return the function with its mean on [0, depth]."""
+    above = int(function.edges.searchsorted(depth, side="right"))
+    edges = np.append(function.edges[:above], depth)
+    integral = Piecewise.through(function, edges).tail_integral()(np.zeros(1))[0]
+    flat = Piecewise.constant(integral / depth, depth)
+    cut_panel = Piecewise.through(function, np.array([depth, function.edges[above]]))
+    return Piecewise(
+        np.concatenate([flat.edges, function.edges[above:]]),
+        np.vstack([flat.coefficients, cut_panel.coefficients, function.coefficients[above:]]),
     )

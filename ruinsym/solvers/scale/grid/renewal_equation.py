@@ -46,6 +46,9 @@ _NEIGHBOURS = 4
 _STRETCHES = 64
 """Of a range. Errors are averaged over one, and near a zero they are relative to the size within one."""
 
+_LEAST_SHARE = 0.1
+"""A sum in which a solution cancels may be exactly 0, so it counts as at least this share of the solution."""
+
 _ROUNDING, _HARMLESS = 1e-15, 1e-7
 """What a transform rounds, beside the norms of its factors; and the share of a solution that this may be."""
 
@@ -254,12 +257,13 @@ class GridSolution:
         rate = 0.0 if self._stays_tilted else grid.rate
         tilt = np.exp(np.minimum(rate * nodes, LARGEST_EXPONENT))
         in_range = nodes >= grid.start - _NEIGHBOURS * grid.step
-        known = self._exact(nodes[in_range], 0)[0] + self._offset(nodes[in_range])
+        exact, offset = self._exact(nodes[in_range], 0)[0], self._offset(nodes[in_range])
         sizes = np.full(cells, np.inf)
         for convolution in (convolve, convolve_by_magnitude):
             renewed, rounding = grid.renewed(forcing.masses, convolution)
             tilted = renewed + forcing.inexact * tilt
-            sizes[in_range] = _sizes(known + (tilted / tilt)[in_range]) + NEGLIGIBLE
+            values = exact + (tilted / tilt)[in_range]
+            sizes[in_range] = _sizes(values + offset) + _LEAST_SHARE * np.abs(values) + NEGLIGIBLE
             if (rounding / tilt <= _HARMLESS * sizes).all():
                 break
         return _Rest(grid.step, rate, tilted, sizes)

@@ -94,7 +94,7 @@ class GridScaleFunction(ScaleFunction):
         return self._tilted_times_premium.on_average(x) / self.premium
 
     def initial_function(self, payoff: Payoff) -> InitialFunction:
-        return at_ruin(self.law, payoff)
+        return at_ruin(self.ladder, payoff)
 
     def gerber_shiu(self, initial: InitialFunction, up_to: float = np.inf) -> Solution:
         if initial.is_step_function and not initial.jumps.any():
