@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ruinsym.checks import Array
-from ruinsym.numerics.piecewise import Piecewise
+from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, whole_deficit
 from ruinsym.solvers.scale.collocation import initial_function as collocation
 from ruinsym.solvers.scale.collocation.ladder_heights import JUST_INSIDE
 from ruinsym.solvers.scale.grid.ladder_heights import LadderHeights
+from ruinsym.solvers.scale.grid.renewal_equation import PROMISED
 
 _SMALL_JUMP = 1e-6
 """A jump below this share of the function is left to the table, where it costs nothing."""
@@ -23,6 +24,9 @@ _FLAT_DEPTH = 1e-4
 
 That shows only at a capital this close below an atom, by this share of what the atom adds.
 """
+
+_HALVINGS = 200
+"""They leave out a millionth of the integral of the penalty y**-0.9."""
 
 _ROUND_UP = 1 + 2e-14
 """This factor keeps a sum of distances that should equal an atom from rounding to just below it."""
@@ -97,7 +101,8 @@ def at_ruin(ladder: LadderHeights, payoff: Payoff) -> InitialFunction:
     """Return the initial function at the level 0. The fit of a penalty finds its jumps."""
     if payoff in (DIVIDENDS, RUIN, DEFICIT):
         return _POLYNOMIALS[payoff]
-    fitted = _flattened(collocation.at_ruin(ladder.law, payoff), _FLAT_DEPTH * ladder.short_length)
+    depth = _FLAT_DEPTH * ladder.short_length
+    fitted = _flattened(collocation.at_ruin(ladder.law, payoff), depth, _mean_up_to(depth, payoff))
     increments = fitted.increments
     is_exact = np.abs(increments.jumps) > _SMALL_JUMP * np.abs(fitted.coefficients).max(axis=1)
     is_exact[0] = True
@@ -115,12 +120,19 @@ def at_ruin(ladder: LadderHeights, payoff: Payoff) -> InitialFunction:
     )
 
 
-def _flattened(function: Piecewise, depth: float) -> Piecewise:
-    """Return the function with its mean on [0, depth]."""
+def _mean_up_to(depth: float, payoff: Payoff) -> float:
+    """Return the mean of a penalty, by Gauss's rule on panels that halve towards 0."""
+    starts = depth * 0.5 ** np.arange(1, _HALVINGS + 1)
+    parts = starts * (payoff.at_ruin(np.outer(starts, 1 + GAUSS_NODES)) @ GAUSS_WEIGHTS)
+    if parts[-1]:
+        warn_if_inaccurate(_HALVINGS * abs(parts[-1]) / np.abs(parts).sum(), "the penalty is singular at 0", PROMISED)
+    return float(parts.sum() / depth)
+
+
+def _flattened(function: Piecewise, depth: float, value: float) -> Piecewise:
+    """Return the function with a constant value on [0, depth]."""
     above = int(function.edges.searchsorted(depth, side="right"))
-    edges = np.append(function.edges[:above], depth)
-    integral = Piecewise.through(function, edges).tail_integral()(np.zeros(1))[0]
-    flat = Piecewise.constant(integral / depth, depth)
+    flat = Piecewise.constant(value, depth)
     cut_panel = Piecewise.through(function, np.array([depth, function.edges[above]]))
     return Piecewise(
         np.concatenate([flat.edges, function.edges[above:]]),
