@@ -85,7 +85,7 @@ class DiscreteNumerics(LawNumerics):
     @cached_property
     def tail(self) -> Piecewise:
         """G itself, or for many atoms a smooth function with the same low moments on each of its panels."""
-        return self._staircase.smoothed() if self.is_smeared else self._staircase.as_piecewise()
+        return self._staircase.smoothed if self.is_smeared else self._staircase.as_piecewise()
 
     @cached_property
     def coarse_tail(self) -> Piecewise:

@@ -292,6 +292,9 @@ class IntegroDifferentialEquation(RenewalEquation):
     ----------
     coefficients
         Returns a and b at given points.
+    is_pointwise
+        Whether the tolerance is relative to the end of a panel where f falls. A loose tolerance needs that,
+        since it lets f fall by many decades across one panel.
     """
 
     reach = 1e23
@@ -306,9 +309,17 @@ class IntegroDifferentialEquation(RenewalEquation):
         breakpoints: Sequence[Array],
         unit: float,
         tolerance: float,
+        is_pointwise: bool = False,
     ) -> None:
         super().__init__(kernel, forcing, breakpoints, unit, tolerance, is_negligible=self._is_far_below_peak)
         self._coefficients = coefficients
+        self._is_pointwise = is_pointwise
+
+    def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> _Panel:
+        panel = super()._collocate(left, right, longest_lag, tolerance)
+        if not self._is_pointwise or panel.size < NEGLIGIBLE:
+            return panel
+        return panel._replace(allowed=panel.allowed * max(abs(panel.values[-1]) / panel.size, tolerance))
 
     def _is_far_below_peak(self, place: float, size: float) -> bool:
         return size < _BELOW_PEAK * self._peak

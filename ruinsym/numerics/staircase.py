@@ -27,6 +27,9 @@ Where the integral has fallen by n e-folds, (1 + n)² times as much is allowed: 
 That keeps rare steps, and leaves most panels to the likely ones.
 """
 
+_LARGE_ERROR = 600
+"""Steps that exceed their allowed error so many times all count as equally bad."""
+
 _DEGREE = 8
 """Well below that of a `Piecewise`, so that a fit of a sum with this function needs no further panels."""
 
@@ -73,6 +76,15 @@ class Staircase:
     def as_piecewise(self) -> Piecewise:
         return Piecewise(self.edges, np.outer(self.heights[:-1], np.eye(1, DEGREE + 1)))
 
+    def missed_area(self, y: Array) -> Array:
+        """Return what the stand-in misses of the integral from y on."""
+        return np.interp(y, self.edges, self.areas) - self._smoothed_area(y)
+
+    @cached_property
+    def _smoothed_area(self) -> Piecewise:
+        return Piecewise.through(self.smoothed.tail_integral(), self.smoothed.edges)
+
+    @cached_property
     def smoothed(self) -> Piecewise:
         shares = np.maximum(self.areas / self.areas[0], NEGLIGIBLE)
         allowed = _TOLERANCE * self.areas[0] * shares * (1 - np.log(shares)) ** 2
@@ -102,6 +114,6 @@ class Staircase:
         rounding = np.finfo(float).eps * self.areas[first]
         errors = (np.abs(fitted_areas - self.areas[inner]) + rounding) / allowed[inner]
         # A bad step near the middle makes the best edge. The cap keeps a far end from being peeled off.
-        merits = np.minimum(errors, 1 / _TOLERANCE**0.5) * (1 - local**2)
+        merits = np.minimum(errors, _LARGE_ERROR) * (1 - local**2)
         split = first + 1 + int(merits.argmax())
         return _Panel(-float(errors.max()), first, last, split, series @ _TO_MONOMIALS)

@@ -17,6 +17,10 @@ With a Brownian part but no investment, the probability of ruin psi itself solve
 
     a psi' + premium psi = intensity (E[max(Y - y, 0)] + G * psi),    psi(0) = 1.
 
+Claims with very many values enter with a smoothed G. If that misses E(y) of its integral from y on, then psi
+misses intensity / (premium + interest y) times E * dS, to the first order. Without a Brownian part this is
+added, and the next order is the error. A Brownian part damps it, and then it is the error itself.
+
 References
 ----------
 J. Paulsen and H. Gjessing, Ruin theory with stochastic return on investments, Advances in Applied
@@ -24,14 +28,18 @@ Probability 29 (1997), 965-985.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.numerics import LawNumerics
 from ruinsym.models import Dynamics
-from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
+from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise, distinct
 from ruinsym.numerics.renewal_equation import IntegroDifferentialEquation
+from ruinsym.numerics.staircase import Staircase
 from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by
 from ruinsym.solvers.scale.collocation.ladder_heights import (
@@ -44,6 +52,9 @@ from ruinsym.solvers.scale.collocation.ladder_heights import (
     promised_accuracy,
     warn_of_panel_error,
 )
+from ruinsym.solvers.scale.grid.ladder_heights import parts_without_atoms
+
+Curve: TypeAlias = Callable[[Array], Array]
 
 _HOPELESS_E_FOLDS = 80
 """A probability of survival below exp(-80) is far below the rounding of a ruin probability near 1."""
@@ -60,6 +71,15 @@ _HEADROOM = 100
 _EXTENSION = 1.5
 """The factor by which the range of u grows until its integral has settled."""
 
+_ROUGH_TOLERANCE = 8e-6
+"""Of a panel, for claims with many atoms. They leave u kinks everywhere, but only its integral counts."""
+
+_SHARES = np.append(0, np.geomspace(1e-5, 1, 1000))
+"""Of the capital, the points of the midpoint rule for E * dS. They are finest where S is steep."""
+
+_MOST_CAPITALS = 200
+"""That rule serves so many capitals at once, which bounds the memory."""
+
 
 def solve(problem: Problem, capital: Array) -> Array:
     """Return the probability of ruin, for a model whose ruin is not certain."""
@@ -69,6 +89,13 @@ def solve(problem: Problem, capital: Array) -> Array:
 @lru_cache(maxsize=32)
 def _ruin_probability_of(dynamics: Dynamics) -> "_RuinProbability":
     return _RuinProbability(dynamics)
+
+
+def _with_continuous_parts(of_atoms: Piecewise, law: LawNumerics) -> Piecewise:
+    """Return the tail of the claims, given that of their atoms."""
+    tails = [of_atoms, *(part.tail * share for share, part in parts_without_atoms(law))]
+    edges = distinct(np.concatenate([tail.edges for tail in tails]))
+    return Piecewise.through(lambda y: np.sum([tail(y) for tail in tails], axis=0), edges)
 
 
 def hopeless_below(dynamics: Dynamics) -> float:
@@ -112,22 +139,27 @@ class _RuinProbability:
         # The free factor is fixed by u(0) = 1, or else by this value, which makes u a pure number too.
         self._survival_at_origin = 0.0 if diffusion_at_origin else law.unit
 
+        if law.is_smeared:
+            self._staircase = Staircase(law.atoms, law.masses)
+            tail = _with_continuous_parts(self._staircase.smoothed, law)
+        else:
+            tail = law.tail
+
         claim_rate = dynamics.intensity / dynamics.premium
         if dynamics.is_invested:
-            forcing = law.tail * (claim_rate * self._survival_at_origin)
+            forcing = tail * (claim_rate * self._survival_at_origin)
         else:
-            integral = law.tail.tail_integral(0, law.beyond_tail)
-            stop_loss = Piecewise.fit(
-                integral, law.tail.edges, FIT_TOLERANCE, _TAIL_FLOOR, FIT_AREA * law.unit
-            )
+            integral = tail.tail_integral(0, law.beyond_tail)
+            stop_loss = Piecewise.fit(integral, tail.edges, FIT_TOLERANCE, _TAIL_FLOOR, FIT_AREA * law.unit)
             forcing = stop_loss * claim_rate
         self._equation = IntegroDifferentialEquation(
             self._coefficients,
-            law.tail * claim_rate,
+            tail * claim_rate,
             lambda y: (forcing(y), 0.0),
             breakpoint_generations(law),
             law.unit,
-            panel_tolerance(law),
+            _ROUGH_TOLERANCE if law.has_many_atoms else panel_tolerance(law),
+            is_pointwise=law.has_many_atoms,
         )
         self._reach = self._equation.reach * law.unit
 
@@ -143,18 +175,45 @@ class _RuinProbability:
         is_within = distance < farthest
         clipped = np.minimum(distance, farthest)
         if self._dynamics.is_invested:
-            ruin, error = self._normalised_tail(clipped)
+            curve, error = self._normalised_tail(clipped)
             cause = "the tail of the ruin probability decays too slowly"
             warn_if_inaccurate(error, cause, promised_accuracy(law))
         else:
-            ruin = self._equation.up_to(min(distance.max(), self._reach))(clipped)
+            curve = self._equation.up_to(min(distance.max(), self._reach))
+        ruin = self._unsmoothed(curve, clipped) if law.is_smeared else curve(clipped)
         warn_of_panel_error(self._equation, float(distance[is_within].max(initial=0)), law)
         if ruin[~is_within & (capital < AS_GOOD_AS_INFINITE_CLAIMS * law.unit)].any():
             warn_if_inaccurate(1, "capital is beyond the range of 1e21 claims, where the tail counts as 0")
         return np.where(is_within, ruin, 0).clip(0, 1)
 
-    def _normalised_tail(self, distance: Array) -> tuple[Array, float]:
-        """Return the integral of u beyond each distance over S(inf), and an estimate of its error.
+    def _unsmoothed(self, curve: Curve, distance: Array) -> Array:
+        """Return the probability of ruin for the claims as they are, from that for the smoothed ones."""
+        dynamics, ruin = self._dynamics, curve(distance)
+        batches = np.array_split(distance, 1 + len(distance) // _MOST_CAPITALS)
+        terms = np.hstack([self._missed_by_smoothing(curve, batch) for batch in batches])
+        claim_rate = dynamics.intensity / (dynamics.premium + dynamics.interest * (self._origin + distance))
+        terms *= np.where(ruin > _UNDERFLOW, claim_rate, 0)
+        errors = np.abs(terms).sum(axis=0) / np.maximum(ruin, _UNDERFLOW)
+        if not dynamics.has_brownian_part:
+            ruin += terms.sum(axis=0)
+            # Each further order is smaller by the share of the income that the claims take.
+            errors *= np.minimum(claim_rate * self._law.mean, 1)
+        cause = "the claims have too many values that matter one by one"
+        warn_if_inaccurate(errors.max(), cause, promised_accuracy(self._law))
+        return ruin
+
+    def _missed_by_smoothing(self, curve: Curve, distance: Array) -> Array:
+        """Return two rows that sum to E * dS: from the jump of S at 0, and from its slope."""
+        points = self._equation.up_to(0).grid(distance.max())
+        after_claim = np.outer(distance, _SHARES)
+        ruin = np.exp(np.interp(after_claim, points, np.log(np.maximum(curve(points), _UNDERFLOW))))
+        claims = distance[:, None] - (after_claim[:, :-1] + after_claim[:, 1:]) / 2
+        missed = self._staircase.missed_area(claims.ravel()).reshape(claims.shape)
+        by_jump = (1 - ruin[:, 0]) * self._staircase.missed_area(distance)
+        return np.array([by_jump, (missed * -np.diff(ruin)).sum(axis=1)])
+
+    def _normalised_tail(self, distance: Array) -> tuple[Curve, float]:
+        """Return the integral of u beyond a distance over S(inf), and an estimate of its error.
 
         The range of u grows until both S(inf) and the integral beyond the largest distance have settled.
         """
@@ -176,9 +235,14 @@ class _RuinProbability:
             if has_died_out or rounds_to_one:
                 change = 0
             if is_complete or change < 10 * panel_tolerance(self._law):
-                ruin = (tail_integral(distance) + remainder) / current[0]
-                return np.where(ruin <= _UNDERFLOW, 0, ruin), change
+                break
             end, previous = _EXTENSION * slope.end, current
+
+        def curve(distance: Array) -> Array:
+            ruin = (tail_integral(distance) + remainder) / current[0]
+            return np.where(ruin <= _UNDERFLOW, 0, ruin)
+
+        return curve, change
 
     def _slope_up_to(self, end: float) -> Piecewise:
         """Return u on no more panels than `end` needs, so that no answer depends on earlier questions."""

@@ -235,3 +235,41 @@ def test_models_are_values():
 def test_bad_questions_say_what_is_wrong(question, error, words):
     with pytest.raises(error, match=words):
         question()
+
+
+def ruin_by_marching(masses, premium, interest, split, end):
+    """For whole claims at the intensity 1, step the rise of the survival probability from cell to cell."""
+    tail = np.repeat(np.cumsum(masses[::-1])[::-1][1:], split) / split
+    first_rises = np.pad(tail, (0, end * split))
+    kernel = (first_rises + np.append(0, first_rises[:-1])) / 2
+    rises = np.zeros(end * split)
+    for cell in range(len(rises)):
+        income = premium + interest * (cell + 0.5) / split
+        rises[cell] = (first_rises[cell] + rises[:cell] @ kernel[cell:0:-1]) / (income - kernel[0])
+    beyond = np.cumsum(rises[::-1])[::-1]
+    return beyond[::split] / (1 + beyond[0])
+
+
+@pytest.mark.parametrize(
+    ("weights", "end"),
+    [
+        (stats.zipf(3.5).pmf(np.arange(300)), 700),
+        (stats.lognorm(1.2, scale=5).pdf(np.arange(150)), 1500),
+    ],
+    ids=["one large claim", "many claims"],
+)
+def test_a_long_table_under_interest_far_into_the_tail(weights, end):
+    masses, capital = weights / weights.sum(), np.arange(end // 2)
+    model = rs.Paulsen(
+        claims=rs.Discrete(np.arange(len(masses)), masses), intensity=1, loading=2, interest=0.3
+    )
+    coarse, fine = (ruin_by_marching(masses, model.premium, 0.3, split, end)[capital] for split in (2, 4))
+    assert_allclose(rs.ruin_probability(model, capital), fine + (fine - coarse) / 3, rtol=1e-4)
+
+
+def test_the_error_of_smoothing_a_table_reaches_the_warning():
+    weights = stats.lognorm(0.611, scale=4.29).pdf(np.arange(400))
+    claims = rs.Discrete(np.arange(400), weights / weights.sum())
+    model = rs.Paulsen(claims=claims, intensity=1, loading=0.2, interest=0.3, volatility=0.5)
+    with pytest.warns(rs.AccuracyWarning, match="matter one by one"):
+        rs.ruin_probability(model, np.arange(300, 340))

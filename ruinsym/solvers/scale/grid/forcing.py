@@ -23,7 +23,7 @@ _CLEAR_OF_THE_END = 1e-6
 """At this share of the range of a fitted power tail, the table no longer feels where that ends."""
 
 _FIRST_CELLS, _SHARES = 64, np.geomspace(1e-9, 1, 4000)
-"""Near the level, w may vary within a cell. So many cells are sampled again, at these shares of their span."""
+"""Near the level, w may vary within a cell. So many cells are sampled at these shares of their span."""
 
 _DIFFERENCE = 1e-3
 """The relative step of a difference quotient of a power, which leaves it six digits."""
@@ -110,12 +110,14 @@ class ContinuousForcing:
         return nodes, np.append(convolve_by_magnitude(densities, rises[::-1])[cells - 1 :], 0)
 
     def _at_nodes(self, nodes: Array) -> Array:
-        """Return the continuous part of w, moved at the first nodes so that the broken line keeps its area."""
+        """Return the continuous part of w, moved at the first nodes so that a broken line has its area."""
         values, first = self._initial.continuous_part(nodes), nodes[: _FIRST_CELLS + 1]
         points = np.union1d(first, first[-1] * _SHARES)
         exact = self._initial.continuous_part(points)
         missed = exact - np.interp(points, first, values[: len(first)])
-        areas = np.add.reduceat(np.diff(points) * (missed[:-1] + missed[1:]) / 2, points.searchsorted(first[:-1]))
+        areas = np.add.reduceat(
+            np.diff(points) * (missed[:-1] + missed[1:]) / 2, points.searchsorted(first[:-1])
+        )
         # The two nodes of a cell share its area, but the node 0 must keep its value.
         halves = areas / nodes[1] / 2
         values[1 : len(first)] += halves + np.append(halves[1:], 0)

@@ -125,7 +125,9 @@ def _mean_up_to(depth: float, payoff: Payoff) -> float:
     starts = depth * 0.5 ** np.arange(1, _HALVINGS + 1)
     parts = starts * (payoff.at_ruin(np.outer(starts, 1 + GAUSS_NODES)) @ GAUSS_WEIGHTS)
     if parts[-1]:
-        warn_if_inaccurate(_HALVINGS * abs(parts[-1]) / np.abs(parts).sum(), "the penalty is singular at 0", PROMISED)
+        warn_if_inaccurate(
+            _HALVINGS * abs(parts[-1]) / np.abs(parts).sum(), "the penalty is singular at 0", PROMISED
+        )
     return float(parts.sum() / depth)
 
 

@@ -60,7 +60,7 @@ class LadderHeights:
 
         self._continuous = [
             (share * self.claim_rate, part, LadderHeightLaw(part, share * self.claim_rate, phi).tail)
-            for share, part in _parts_without_atoms(law)
+            for share, part in parts_without_atoms(law)
         ]
         self.reach = float(max([law.atoms[-1], *(tail.end for _, _, tail in self._continuous)]))
         self.has_power_tail = any(part.beyond_tail for _, part, _ in self._continuous)
@@ -124,12 +124,13 @@ class LadderHeights:
         return np.append(points[points < end], end)
 
 
-def _parts_without_atoms(law: LawNumerics, share: float = 1) -> Iterator[tuple[float, LawNumerics]]:
+def parts_without_atoms(law: LawNumerics, share: float = 1) -> Iterator[tuple[float, LawNumerics]]:
+    """Yield the laws with a density that a mixture holds, each with its share."""
     if not len(law.atoms):
         yield share, law
     elif isinstance(law, MixtureNumerics):
         for weight, part in law.parts:
-            yield from _parts_without_atoms(part, share * weight)
+            yield from parts_without_atoms(part, share * weight)
 
 
 def _summed_backwards(terms: Array, factors: Array) -> Array:
