@@ -35,7 +35,7 @@ _FEWEST_CLAIMS = 3
 _SMOOTH_PANEL = 4
 """Where one polynomial fits the tail over so many spans, a claim blurs a wave away."""
 _SMALL_STEP = 1e-3
-"""An atom with a smaller share of the tail beyond it, as in a discrete power law, counts as smooth."""
+"""An atom or a panel with a smaller share of the tail beyond it is too slight to make a ripple."""
 _MOST_WAVES = 50
 """Volatility and interest damp short waves most, so a few besides the highest are kept."""
 
@@ -140,12 +140,20 @@ def heights(dynamics: Dynamics, horizon: float, capital: Array, ruin: Array, gro
 
 def chance_of_rough_ruin(dynamics: Dynamics, horizon: float, capital: Array) -> Array:
     """Bound the chance of ruin without a claim from the smooth far tail, which would leave no ripple."""
+    fewest_claims = np.floor(capital / _largest_rough_claim(dynamics, horizon)) + 1
+    return gammainc(fewest_claims, dynamics.intensity * horizon)
+
+
+@lru_cache(maxsize=8)
+def _largest_rough_claim(dynamics: Dynamics, horizon: float) -> float:
     law = dynamics.claims.numerics
     is_step = law.masses > _SMALL_STEP * law.survival(law.atoms)
     largest_rough = law.atoms[is_step].max(initial=0)
     if largest_rough < law.upper:
         span = max((wave.span for wave in waves(dynamics, horizon)[:1]), default=law.unit)
-        is_narrow = law.tail.widths < _SMOOTH_PANEL * span
-        largest_rough = max(largest_rough, law.tail.edges[1:][is_narrow].max(initial=span))
-    fewest_claims = np.floor(capital / largest_rough) + 1
-    return gammainc(fewest_claims, dynamics.intensity * horizon)
+        at_edges = law.survival(law.tail.edges)
+        is_rough = (law.tail.widths < _SMOOTH_PANEL * span) & (
+            -np.diff(at_edges) > _SMALL_STEP * at_edges[1:]
+        )
+        largest_rough = max(largest_rough, law.tail.edges[1:][is_rough].max(initial=span))
+    return float(largest_rough)

@@ -9,7 +9,8 @@ Both are 1 below 0, also at 0 if the business has a Brownian part, and vanish at
 
 `free_surplus_scheme` solves these on given panels and steps, and estimates its errors where values are
 wanted. This module adds panels and steps until those are small. It splits single panels, where the solvers
-below a barrier double all, since the range of capital may span a hundred decades.
+below a barrier double all, since the range of capital may span a hundred decades. Two errors escape a
+comparison of degrees, and are estimated from the claim law: see `ruinsym.solvers.ripple` and `smearing`.
 
 References
 ----------
@@ -20,6 +21,7 @@ Probability 29 (1997), 965-985.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -34,8 +36,10 @@ from ruinsym.solvers.scale.collocation.ladder_heights import breakpoints_of
 
 _AIM = 3e-5
 """For the error in space and that in time, so that their sum keeps the promise with room for the others."""
+_AIM_AT_KINKS = 3e-6
+"""Beside a kink the error is erratic, and two degrees can agree by chance."""
 _FEW_PANELS = 90
-"""Without a horizon so few panels are cheap, and the aim is that of the solvers without a time grid."""
+"""So few panels are cheap, and the aim is higher: at kinks, and where there is no time grid."""
 _FIRST_STEPS = 16
 _MOST_PANELS, _MOST_STEPS = 400, 1024
 """The matrix is dense, and takes 100 MB at so many panels."""
@@ -49,6 +53,10 @@ _MANY_SUMS, _MOST_BREAKPOINTS = 40, 130
 """Of the breakpoints that become edges. Beyond the first, sums of two claims are left out; then all."""
 _SHARP_LATTICE = 300
 """If the blur is less than the lattice's span over this, breakpoints move between edges and stay sharp."""
+_WAVES_PER_PANEL = 2.5
+"""A polynomial of degree 8 can follow so many."""
+_SAME_SPAN = 0.01
+"""The share by which the peaks of a law that is only near a lattice may be out of tune."""
 
 
 def solve(problem: Problem, capital: Array) -> Array:
@@ -64,7 +72,7 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
     steps = _FIRST_STEPS
     threshold = _UNRESOLVED / 10
     seconds_left: float = _MOST_SECONDS
-    follows_lattice = False
+    lattice: _Lattice | None = None
     while True:
         solution = Solution(problem, edges, steps, wanted)
         seconds_left -= solution.seconds(len(edges), steps)
@@ -72,7 +80,7 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
             edges = _extended(edges, solution.capital.max())
             continue
 
-        aim = ACCURACY if problem.horizon == math.inf and len(edges) < _FEW_PANELS else _AIM
+        aim = _aim(problem, len(edges))
         in_space, in_time = solution.error_in_space(), solution.error_in_time()
         contributions = solution.error_by_panel()
         worst = contributions.max()
@@ -82,11 +90,11 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
 
         is_done = not (needs_panels or needs_steps)
         is_roughly_right = is_done or max(in_space, in_time) < _UNRESOLVED
-        if is_roughly_right and not follows_lattice and solution.ripple.max() > _AIM:
-            on_lattice = _along_lattice(problem, solution, edges, steps)
-            if on_lattice and solution.seconds(len(on_lattice[0]), on_lattice[1]) < seconds_left:
-                edges, steps = on_lattice
-                follows_lattice = True
+        if is_roughly_right and not lattice and solution.ripple.max() > _AIM:
+            proposed = _along_lattice(problem, solution, edges, steps)
+            if proposed and solution.seconds(len(proposed.edges), proposed.steps) < seconds_left:
+                lattice = proposed
+                edges, steps = lattice.edges, lattice.steps
                 continue
         if needs_steps:
             steps *= 2
@@ -100,10 +108,20 @@ def curve(problem: Problem, wanted: Callable[[Curve], Array]) -> Curve:
     warn_if_inaccurate(max(in_space, in_time), "the solution has too much detail", PROMISED)
     warn_if_inaccurate(solution.truncation_error(), "the tail decays too slowly", PROMISED)
     warn_if_inaccurate(solution.error_by_smearing(), "the many values of the claims are smoothed", PROMISED)
-    if not follows_lattice:
-        cause = "claims on or near a lattice leave a ripple that is smoothed over"
-        warn_if_inaccurate(solution.ripple.max(), cause, PROMISED)
+    smoothed = solution.ripple[~lattice.is_followed] if lattice else solution.ripple
+    cause = "claims on or near a lattice leave a ripple that is smoothed over"
+    warn_if_inaccurate(smoothed.max(initial=0), cause, PROMISED)
     return solution.curve
+
+
+def _aim(problem: Problem, panels: int) -> float:
+    if panels >= _FEW_PANELS:
+        return _AIM
+    if problem.horizon == math.inf:
+        return ACCURACY
+    law = problem.dynamics.claims.numerics
+    has_few_atoms = problem.dynamics.intensity > 0 and len(law.atoms) > 0 and not law.is_smeared
+    return _AIM_AT_KINKS if has_few_atoms else _AIM
 
 
 def _first_edges(problem: Problem) -> Array:
@@ -159,24 +177,42 @@ def _extended(edges: Array, greatest_capital: float) -> Array:
     return np.append(edges, end * ratio ** np.arange(1, math.log(target / end, ratio) + 1))
 
 
-def _along_lattice(
-    problem: Problem, solution: Solution, edges: Array, steps: int
-) -> tuple[Array, int] | None:
-    """Return edges and steps that resolve the ripple, a panel and four steps a span, or None if none can."""
+class _Lattice(NamedTuple):
+    """Edges and steps that resolve a ripple, and a mark for each of its waves that they follow."""
+
+    edges: Array
+    steps: int
+    is_followed: np.ndarray
+
+
+def _along_lattice(problem: Problem, solution: Solution, edges: Array, steps: int) -> _Lattice | None:
+    """Divide the span of the highest wave into panels, or return None if they cannot follow it."""
     dynamics, horizon = problem.dynamics, problem.horizon
     unit = dynamics.claims.numerics.unit
-    wave = ripple.waves(dynamics, horizon)[solution.ripple.max(axis=1).argmax()]
+    waves = ripple.waves(dynamics, horizon)
+    spans = np.array([wave.span for wave in waves])
+    heights = solution.ripple.max(axis=1)
+    highest = waves[heights.argmax()]
     income = dynamics.premium * horizon
     has_ripple = solution.ripple.max(axis=0) > _AIM
-    reach = solution.capital[has_ripple].max() * unit + income + 2 * wave.span
-    blur = math.sqrt(wave.variance + ripple.blur(dynamics, horizon, np.zeros(1))[0])
-    if blur < wave.span / _SHARP_LATTICE or reach / wave.span >= _MOST_PANELS / 2:
+    reach = solution.capital[has_ripple].max() * unit + income + 2 * highest.span
+    blur = math.sqrt(highest.variance + ripple.blur(dynamics, horizon, np.zeros(1))[0])
+    if blur < highest.span / _SHARP_LATTICE or reach / highest.span >= _MOST_PANELS / 2:
         return None
-    lattice = np.arange(0, reach, wave.span) / unit
-    four_steps_per_span = 2 ** math.ceil(math.log2(4 * income / wave.span))
+
+    # The overtones of the highest wave make one kink a span, which the comparison of degrees sees.
+    waves_per_span = highest.span / spans
+    is_overtone = np.abs(waves_per_span / np.maximum(np.rint(waves_per_span), 1) - 1) < _SAME_SPAN
+    needed = math.ceil(waves_per_span[(heights > _AIM) & ~is_overtone].max(initial=1) / _WAVES_PER_PANEL)
+    affordable = max(int(_MOST_PANELS / 4 * highest.span / reach), 1)
+    divisions = min(needed, affordable)
+    width = highest.span / divisions
+    points = np.arange(0, reach, width) / unit
     # The span is known to a few digits, and a point beside an edge would only make a sliver of a panel.
-    is_new = np.abs(lattice[:, None] - edges).min(axis=1) > wave.span / unit / 10
-    return np.union1d(edges, lattice[is_new]), max(steps, four_steps_per_span)
+    is_new = np.abs(points[:, None] - edges).min(axis=1) > width / unit / 10
+    four_steps_per_panel = 2 ** math.ceil(math.log2(4 * income / width))
+    is_followed = is_overtone | (waves_per_span <= _WAVES_PER_PANEL * divisions)
+    return _Lattice(np.union1d(edges, points[is_new]), max(steps, four_steps_per_panel), is_followed)
 
 
 def _split(edges: Array, contributions: Array, threshold: float) -> Array:

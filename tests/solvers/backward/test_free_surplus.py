@@ -58,6 +58,7 @@ def test_a_hidden_lattice_that_panels_cannot_follow_is_reported():
     [
         (stats.pareto(3), [3, 1000], 2),
         (stats.uniform(0.9, 0.2), 5, 10),
+        (rs.Discrete([0.7, 1.9, 2.3, 5.1, 7.7]), 2, 4),
         (rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000)), [0, 5, 50], 1),
         (rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000)), [5, 20], 0.02),
     ],
