@@ -160,7 +160,7 @@ def step_times(equation: TerminalValueProblem, level: int) -> Array:
     """Return the ends of the steps. They are short on both sides of a time at which the value is rough."""
     barrier, dynamics = equation.barrier, equation.barrier.dynamics
     density = _FIRST_DENSITY * 2**level
-    passages = map(barrier.earliest_time_at, _passed_breakpoints(equation))
+    passages = [barrier.earliest_time_at(size) for size in _passed_breakpoints(equation)]
     rough_times = [barrier.first_contact, equation.first_absorption, *passages]
     breakpoints = sorted({0.0, equation.end, *(time for time in rough_times if time < equation.end)})
     time_scale = 1 / (dynamics.intensity + equation.discount + dynamics.interest)
@@ -169,7 +169,7 @@ def step_times(equation: TerminalValueProblem, level: int) -> Array:
         early_growth = max(barrier.start / dynamics.premium, barrier.first_contact, time_scale / 100)
         time_scale = min(time_scale, early_growth)
 
-    def offsets(length: float) -> Array:
+    def offsets(length: float, time_scale: float) -> Array:
         """Return points from 0 to just short of a length, whose distances grow geometrically."""
         e_folds = math.log1p(length / time_scale)
         steps = math.ceil(density * (e_folds + 0.5))
@@ -178,5 +178,13 @@ def step_times(equation: TerminalValueProblem, level: int) -> Array:
     times = [np.zeros(1)]
     for left, right in pairwise(breakpoints):
         middle = right if equation.is_far and right == equation.end else (left + right) / 2
-        times += [left + offsets(middle - left), np.array([middle]), right - offsets(right - middle)]
+        left_scale = time_scale
+        if len(barrier.law.atoms) and left in passages:
+            # Time runs back, so an atom's jump is felt before its passage. After it, a kink drifts away.
+            left_scale = max(time_scale, barrier.time_at(equation.height(left) + barrier.law.unit) - left)
+        times += [
+            left + offsets(middle - left, left_scale),
+            np.array([middle]),
+            right - offsets(right - middle, time_scale),
+        ]
     return np.unique(np.concatenate(times))

@@ -17,12 +17,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
-from ruinsym.numerics.refinement import Approximation, refine_until_agreement
+from ruinsym.numerics.refinement import Approximation, refine_until_agreement, relative_change
 from ruinsym.solvers import ripple
 from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.rising_barrier_lattice import Lattice
@@ -39,6 +40,10 @@ _LATTICE_FALL, _PANEL_FALL = 4, 8
 """For a rough law, an error that seems to fall faster than this in one doubling is put down to chance."""
 _SECONDS, _FIRST_SECONDS = 7.5, 4.5
 """The estimated time for all solutions of a question, and for those of the first scheme."""
+_STUDY = 1 / 3
+"""The share of the panels' time for the study of space. The rest is for time and the final solution."""
+_FIRST_TIME = -1
+"""A study needs three levels, so that of time starts with longer steps than smooth laws do."""
 _EARLY_CLAIMS = 4
 """After the panels, the lattice covers so many expected claims. Only 2% of paths have none by then."""
 _LATTICE_SECONDS = 1.5
@@ -84,11 +89,12 @@ class _Refinement:
         with_panels = self.on_panels_then_lattice if is_rough else self.on_panels
         if equation.terminal_value is None or _first_level(self._lattice) is None:
             return [with_panels]
+        usual_seconds = self._lattice.seconds(_USUAL_LEVEL)
         if is_rough:
-            is_cheap = self._lattice.seconds(_USUAL_LEVEL) < _LATTICE_SECONDS
-            if is_cheap or _ripple(equation, self.capital, np.full_like(self.capital, _USUAL_RUIN)) > _AIM:
+            usual_ruin = np.full_like(self.capital, _USUAL_RUIN)
+            if usual_seconds < _LATTICE_SECONDS or _ripple(equation, self.capital, usual_ruin) > _AIM:
                 return [self.on_lattice, with_panels]
-        return [with_panels, self.on_lattice]
+        return [with_panels, self.on_lattice] if usual_seconds < _SECONDS else [with_panels]
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -154,24 +160,61 @@ class _Refinement:
     def _panels_until(
         self, begin: float, to_time_zero: Callable[[Curve], Array], deadline: float
     ) -> tuple[Approximation, Curve]:
-        """Refine panels for a rough law. Return what they lead to at time 0, and their value at `begin`."""
+        """Solve for a rough law. Return what the panels lead to at time 0, and their value at `begin`.
+
+        Space and time are each studied while the other is coarse. The cheapest pair that serves is solved.
+        """
         panels = Panels(self.equation, begin)
         value = cache(panels.value)
-        levels = {"space": 0}
+
+        @cache
+        def solve(space: int, time: int) -> Array:
+            return to_time_zero(value(space, time))
+
+        allowance = (deadline - self.spent) * _STUDY
+        in_space = self._errors(
+            lambda space: solve(space, _FIRST_TIME),
+            lambda space: panels.seconds(space, _FIRST_TIME),
+            0,
+            allowance,
+        )
+        in_time = {_FIRST_TIME: 0.0}
         if begin < self.equation.end:
-            # Time goes first, while panels are few. It starts low enough to afford three levels of each.
-            needed = sum(panels.seconds(space, time=1) for space in range(3))
-            halvings = math.log2(needed / max(deadline - self.spent, _LATTICE_SECONDS))
-            levels = {"time": -1 - max(math.ceil(halvings), 0), "space": 0}
-        result = self._refine(
-            lambda **levels: to_time_zero(value(**levels)),
-            panels.seconds,
-            levels,
-            deadline,
+            # If the coarsest panels will do, the study of time ends with the final solution.
+            allowance = (deadline - self.spent) / (1 if in_space[0] <= PROMISED else 2)
+            in_time = self._errors(partial(solve, 0), partial(panels.seconds, 0), _FIRST_TIME, allowance)
+
+        def seconds(space: int, time: int) -> float:
+            is_solved = space == 0 or time == _FIRST_TIME
+            return 0.0 if is_solved else panels.seconds(space, time)
+
+        def rank(pair: tuple[int, int]) -> tuple[float, float, float]:
+            errors = in_space[pair[0]], in_time[pair[1]]
+            return max(*errors, _AIM), seconds(*pair), sum(errors)
+
+        left = max(deadline - self.spent, 0)
+        space, time = min((pair for pair in product(in_space, in_time) if seconds(*pair) <= left), key=rank)
+        self.spent += seconds(space, time)
+        values = solve(space, time)
+        missed = _ripple(self.equation, self.capital, np.maximum(values, self.floor))
+        errors = {"space": in_space[space], "time": in_time[time], "ripple": missed}
+        return Approximation(values, {"space": space, "time": time}, errors), value(space, time)
+
+    def _errors(
+        self, solve: Callable[[int], Array], seconds: Callable[[int], float], first: int, allowance: float
+    ) -> dict[int, float]:
+        """Refine in one direction, and return the error of each level on the way."""
+        best = self._refine(
+            lambda level: solve(level),
+            lambda level: seconds(level),
+            {"level": first},
+            self.spent + allowance,
             fastest_fall=_PANEL_FALL,
         )
-        missed = _ripple(self.equation, self.capital, np.maximum(result.values, self.floor))
-        return result._replace(errors=result.errors | {"ripple": missed}), value(**result.levels)
+        levels = range(first, best.levels["level"] + 1)
+        return {
+            level: relative_change(solve(level), best.values, self.floor) + best.error for level in levels
+        }
 
     def _refine(
         self,
