@@ -41,7 +41,11 @@ def best_barrier(problem: Problem) -> Barrier:
     if math.isinf(value_at(gerber_shiu, 0.0)):
         claims = problem.dynamics.claims
         raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {claims}")
-    return Barrier(_best_level(scale, gerber_shiu))
+    level = _best_level(scale, gerber_shiu)
+    for solution in (scale.tilted, gerber_shiu):
+        # The search may pass inexact slopes in silence. Asked for alone, they warn.
+        value_at(solution, level, derivative=1)
+    return Barrier(level)
 
 
 def _best_level(scale: ScaleFunction, gerber_shiu: Solution) -> float:

@@ -108,8 +108,11 @@ class ClassicalValue:
         # A claim can end on the lower limit, or on 0.
         breakpoints = np.union1d(scale.breakpoints, scale.breakpoints[scale.breakpoints > lower] - lower)
         grid = with_breakpoints(scale.grid(band.width * JUST_BELOW), breakpoints)
-        minus_slope, distance = _maximum(lambda x: -band(x, 2)[1:], grid, breakpoints)
-        return 1 + minus_slope, lower + distance, "slope"
+        _, distance = _maximum(lambda x: -band(x, 2)[1:], grid, breakpoints)
+        # A jump that is only an error of the approximation lowers the slope too, at the rate of the claims.
+        false_jump = np.clip(-self._value.jumps[index], 0, scale.resolution * value_at(band, 0.0))
+        slope = value_at(band, distance, derivative=1) + false_jump * scale.intensity / scale.premium
+        return 1 - slope, lower + distance, "slope"
 
     def _largest_generator_above_band(self, index: int, length: float) -> Violation:
         region = self._value.dividend_region(index)

@@ -22,6 +22,7 @@ from functools import lru_cache
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.numerics import LawNumerics
 from ruinsym.claims.phase_type import PhaseTypeNumerics
 from ruinsym.models import Dynamics
 from ruinsym.problem import Problem
@@ -33,6 +34,9 @@ from ruinsym.solvers.scale.interface import ScaleFunction, untilted
 from ruinsym.solvers.scale.phase_type.scale_function import PhaseTypeScaleFunction
 from ruinsym.table import ANY_PAYOFF, require
 
+_FAR_APART = 500
+"""In median claims. Beside a larger one, W' has details that adaptive panels resolve better than any grid."""
+
 _UNRESOLVED_JUMPS = 1e-2
 """The error reported for W'' when its jumps are too many to follow. It is a rough size, not an estimate."""
 
@@ -42,9 +46,14 @@ def scale_of(dynamics: Dynamics, discount: float) -> ScaleFunction:
     law = dynamics.claims.numerics
     if isinstance(law, PhaseTypeNumerics):
         return PhaseTypeScaleFunction(dynamics, discount, law)
-    if law.has_many_atoms:
+    if law.has_many_atoms and (law.is_smeared or not _lie_far_apart(law)):
         return GridScaleFunction(dynamics, discount)
     return CollocationScaleFunction(dynamics, discount)
+
+
+def _lie_far_apart(law: LawNumerics) -> bool:
+    median = law.atoms[np.cumsum(law.masses).searchsorted(law.masses.sum() / 2)]
+    return bool(law.atoms[-1] > _FAR_APART * median)
 
 
 def solve(problem: Problem, capital: Array) -> Array:

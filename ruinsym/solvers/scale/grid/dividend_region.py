@@ -12,27 +12,33 @@ function k, the continuation from a start a needs no further equation:
 
 import math
 from functools import cache, cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, warn_if_inaccurate
 from ruinsym.numerics.convolution import convolve
 from ruinsym.numerics.extrema import with_breakpoints
 from ruinsym.solvers.scale.grid.forcing import ContinuousForcing
 from ruinsym.solvers.scale.grid.initial_function import InitialFunction, shifted_sum
-from ruinsym.solvers.scale.grid.renewal_equation import LARGEST_EXPONENT
+from ruinsym.solvers.scale.grid.renewal_equation import LARGEST_EXPONENT, PROMISED
 from ruinsym.solvers.scale.interface import DividendRegion
 from ruinsym.strategies import TIE
 
 if TYPE_CHECKING:
     from ruinsym.solvers.scale.grid.scale_function import GridScaleFunction
 
-_CELLS = 2**14
-"""Per range for the table of ΛV, and per continuation.
+Table: TypeAlias = tuple[Array, Array]
+"""Points, and the values of a function there."""
 
-Both only guide the search for limits. An error in a limit costs its square, as the value is stationary there.
-"""
+_CELLS = 2**14
+"""Of a continuation. It only guides the search for limits, in which the value is stationary."""
+
+_TABLE_CELLS = [2**power for power in range(12, 19)]
+"""Per range, for the table of ΛV. They double until two tables agree wherever ΛV may be positive."""
+
+_SURVEY_CELLS = 1024
+"""Per range, in the search for extrema of ΛV."""
 
 
 class GridDividendRegion(DividendRegion):
@@ -55,19 +61,38 @@ class GridDividendRegion(DividendRegion):
         return np.unique(distances[distances > TIE * self._initial.depths[-1]])
 
     @cached_property
-    def _by_slope(self) -> tuple[Array, Array]:
+    def _by_slope(self) -> tuple[Table, float]:
+        """Return the table for the slope of V, and the error that it leaves in ΛV / c where that matters."""
+        forcing, premium = ContinuousForcing(self.scale.ladder, self._initial), self.scale.premium
+        previous = self._generator(self._grid, self._tabulated(forcing, _TABLE_CELLS[0]))[0] / premium
+        for cells in _TABLE_CELLS[1:]:
+            table = self._tabulated(forcing, cells)
+            current = self._generator(self._grid, table)[0] / premium
+            changes = np.abs(current - previous)
+            error = float(changes[current + changes > 0].max(initial=0))
+            if error <= self.scale.resolution:
+                break
+            previous = current
+        return table, error
+
+    def _tabulated(self, forcing: ContinuousForcing, cells: int) -> Table:
         """Tabulate the integral of (lambda / c) G(x - y) V'(y), where (lambda / c) G = g + phi K."""
         ladder, phi = self.scale.ladder, self.scale.phi
-        points, values, slopes, _ = ContinuousForcing(ladder, self._initial).table(0, _CELLS)
+        last = ladder.range_of(self._grid_end + self._initial.depths[-1])
+        points, values, slopes, _ = forcing.table(lambda index: cells if index <= last else _TABLE_CELLS[0])
         if self._initial.is_step_function:
-            points = ladder.graded_points(ladder.reach, _CELLS)
+            points = ladder.graded_points(2 * self._grid_end, cells)
         tail = ladder.tail(points)
         on_line = tail[0] - tail + phi * _integrated(points, tail)
         return points, on_line + slopes - phi * values
 
     def generator(self, x: Array) -> Array:
+        table, _ = self._by_slope
+        return self._generator(x, table)
+
+    def _generator(self, x: Array, table: Table) -> Array:
         scale, depths, jumps = self.scale, self._initial.depths[1:], self._initial.jumps[1:]
-        by_slope = scale.premium * _interpolated(x, *self._by_slope)
+        by_slope = scale.premium * _interpolated(x, *table)
         values = scale.premium - scale.discount * (self.value + x) - by_slope[0]
         values += scale.intensity * shifted_sum(scale.law.survival, x, depths, jumps)
         slopes = -scale.discount - by_slope[1]
@@ -75,17 +100,20 @@ class GridDividendRegion(DividendRegion):
         return np.array([values, slopes])
 
     def generator_on_grid(self) -> tuple[Array, Array]:
-        grid = with_breakpoints(
-            self.scale.ladder.graded_points(self._grid_end, _CELLS // 16), self.breakpoints
-        )
-        return grid, self.generator(grid)
+        table, error = self._by_slope
+        warn_if_inaccurate(error, "bands may be misplaced beside claims that are far above the usual ones", PROMISED)
+        return self._grid, self._generator(self._grid, table)
+
+    @cached_property
+    def _grid(self) -> Array:
+        return with_breakpoints(self.scale.ladder.graded_points(self._grid_end, _SURVEY_CELLS), self.breakpoints)
 
     @property
     def _grid_end(self) -> float:
         return max(self.scale.premium / self.scale.discount - self.value, self.scale.law.unit)
 
     @cached_property
-    def _integrated_generator(self) -> tuple[Array, Array]:
+    def _integrated_generator(self) -> Table:
         points = with_breakpoints(
             self.scale.ladder.graded_points(2 * self._grid_end, _CELLS), self.breakpoints
         )
@@ -97,7 +125,7 @@ class GridDividendRegion(DividendRegion):
         half_cell = math.exp(self.scale.phi * length / _CELLS / 2)
         return tilted[1:] * half_cell - tilted[:-1] / half_cell
 
-    def _convolution(self, start: float, length: float) -> tuple[Array, Array]:
+    def _convolution(self, start: float, length: float) -> Table:
         """Return distances from `start`, and there the integral of W'(x - y) ΛV(y), tilted."""
         nodes = np.linspace(0, length, _CELLS + 1)
         means = np.diff(np.interp(start + nodes, *self._integrated_generator)) / nodes[1]

@@ -3,9 +3,13 @@
 A jump of the initial function w adds a shifted copy of K, which is exact. This module tabulates what the
 continuous part of w adds. The ladder heights x + y in each range give one correlation of g with dw, on the
 grid of that range. Their sum is -h', and h is its integral from the top.
+
+Neighbouring ranges overlap, and share the heights there. At a sharp border, a steep part of w would leave a
+spike where the two grids resolve it differently.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +22,9 @@ from ruinsym.solvers.scale.collocation.ladder_heights import FIT_NOISE
 from ruinsym.solvers.scale.grid.initial_function import InitialFunction
 from ruinsym.solvers.scale.grid.ladder_heights import GROWTH, LadderHeights
 from ruinsym.solvers.scale.grid.renewal_equation import graded_cells
+
+_OVERLAP = 1 / 4
+"""The share of its length by which a range reaches into the next."""
 
 _CLEAR_OF_THE_END = 1e-6
 """At this share of the range of a fitted power tail, the table no longer feels where that ends."""
@@ -58,12 +65,16 @@ class ContinuousForcing:
             self._end = math.inf
         self._cached_correlation = cache(self._correlation)
 
-    def table(self, own_range: int, cells: int) -> ForcingTable:
-        """Return the table for the grid of a range."""
+    def for_grid(self, own_range: int, cells: int) -> ForcingTable:
+        """Return the table for a grid, whose own range gets as many cells as it has."""
+        return self.table(lambda index: cells if index == own_range else graded_cells(cells))
+
+    def table(self, cells_of: Callable[[int], int]) -> ForcingTable:
+        """Return the table with a number of cells for each range."""
         ladder = self._ladder
         if self._initial.is_step_function:
             return ForcingTable(np.zeros(1), np.zeros(1), np.zeros(1))
-        points, falls = self._falls(own_range, cells)
+        points, falls = self._falls(cells_of)
         beyond = PowerTail(ladder.reach)
         if ladder.has_power_tail:
             falls += self._fall_beyond_reach()
@@ -79,35 +90,35 @@ class ContinuousForcing:
         values = np.cumsum(np.append(pieces, beyond.integral())[::-1])[::-1]
         return ForcingTable(points, values, -falls, beyond.relative_error(0, values[0]))
 
-    def _falls(self, own_range: int, cells: int) -> tuple[Array, Array]:
+    def _falls(self, cells_of: Callable[[int], int]) -> tuple[Array, Array]:
         """Return points and -h' there. Each range adds its part to that of the ranges above."""
         ladder = self._ladder
         points: list[Array] = []
         falls: list[Array] = []
         nodes_above, total_above = np.zeros(1), np.zeros(1)
         for index in reversed(range(ladder.range_of(ladder.reach) + 1)):
-            count = cells if index == own_range else graded_cells(cells)
-            nodes, own = self._cached_correlation(index, count)
+            nodes, own = self._cached_correlation(index, cells_of(index))
             total = own + np.interp(nodes, nodes_above, total_above)
-            is_new = slice(count // GROWTH if index else 0, -1 if points else None)
+            is_new = slice(len(nodes) // GROWTH if index else 0, -1 if points else None)
             points.append(nodes[is_new])
             falls.append(total[is_new])
             nodes_above, total_above = nodes, total
         return np.concatenate(points[::-1]), np.concatenate(falls[::-1])
 
     def _correlation(self, index: int, cells: int) -> tuple[Array, Array]:
-        """Return the nodes x of a range, and the integral of g(x + y) dw(y) over the x + y within it."""
-        nodes = np.linspace(0, self._ladder.range_end(index), cells + 1)
-        first = cells // GROWTH if index else 0
-        densities = np.zeros(cells)
-        densities[first:] = -np.diff(self._ladder.tail(nodes[first:])) / nodes[1]
+        """Return the nodes x of a range, and the integral of g(x + y) dw(y) over its share of x + y."""
+        end = self._ladder.range_end(index)
+        nodes = end / cells * np.arange(round((1 + _OVERLAP) * cells) + 1)
+        middles = nodes[:-1] + nodes[1] / 2
+        shares = _beyond(middles, end / GROWTH) - _beyond(middles, end) if index else 1 - _beyond(middles, end)
+        densities = shares * -np.diff(self._ladder.tail(nodes)) / nodes[1]
         if self._ladder.has_power_tail:
             # K drops to 0 where its fit ends, but no ladder heights lie there.
             densities[nodes[1:] >= self._ladder.reach] = 0
         continuous = self._at_nodes(nodes)
         rises = np.diff(continuous)
         rises[np.abs(rises) < FIT_NOISE * np.abs(continuous[1:])] = 0
-        return nodes, np.append(convolve_by_magnitude(densities, rises[::-1])[cells - 1 :], 0)
+        return nodes, np.append(convolve_by_magnitude(densities, rises[::-1])[len(rises) - 1 :], 0)
 
     def _at_nodes(self, nodes: Array) -> Array:
         """Return the continuous part of w, moved at the first nodes so that a broken line has its area."""
@@ -134,3 +145,8 @@ class ContinuousForcing:
             return masses * rises / (after - y) ** 2
 
         return PowerTail.through(integrand, self._ladder.reach / (1 + 2 * _DIFFERENCE)).integral()
+
+
+def _beyond(heights: Array, end: float) -> Array:
+    """Return the share of each height that belongs to the ranges beyond an end."""
+    return np.clip((heights / end - 1) / _OVERLAP, 0, 1)

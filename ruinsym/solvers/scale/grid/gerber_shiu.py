@@ -50,7 +50,7 @@ class GerberShiuFunction:
     ) -> None:
         self._ladder = ladder = grids.ladder
         self._depths, self._jumps, self._end = initial.depths, initial.jumps, end
-        self._table = cache(ContinuousForcing(ladder, initial, end).table)
+        self._table = cache(ContinuousForcing(ladder, initial, end).for_grid)
         self._first_table = self._table(0, FEWEST_CELLS)
         self._is_infinite = not math.isfinite(self._first_table.values[0])
         if self._is_infinite:

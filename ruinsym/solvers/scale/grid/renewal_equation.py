@@ -37,8 +37,14 @@ PROMISED = 1e-4
 _AIM = 2.5e-5
 """The relative change between two grids that ends the refinement. An answer combines up to four solutions."""
 
+_SAFETY = 1.5
+"""Beside a kink, the error that is left is about the last change. An answer adds that of W to it."""
+
 FEWEST_CELLS, _MOST_CELLS = 2**11, 2**20
 """The first grid is compared with one of half as many cells. The last takes about a second."""
+
+_MOST_SEARCHED = 2**18
+"""The most cells in a search for an extremum, which would refine the grid beside every large atom."""
 
 _NEIGHBOURS = 4
 """The change counts at so many nodes on either side too, since at a single one it can vanish by chance."""
@@ -64,7 +70,7 @@ def graded_cells(cells: int) -> int:
 
     An integral errs by a squared step, so it keeps pace with the error of the grid beside a kink.
     """
-    return GROWTH * round(16 * math.sqrt(cells))
+    return GROWTH**2 * round(4 * math.sqrt(cells))
 
 
 class Grid:
@@ -194,6 +200,9 @@ class _Rest(NamedTuple):
 class GridSolution:
     """The solution f, and for the order 1 its derivative, as a `Solution`.
 
+    The derivative serves the searches for an extremum, which pass many places that do not matter. So only the
+    order 0 warns of errors, and a search asks for it at the place that it has found.
+
     Parameters
     ----------
     exact
@@ -236,7 +245,7 @@ class GridSolution:
     ) -> Array:
         x = np.minimum(x, AS_GOOD_AS_INFINITE)
         rows, error = self._exact(x, order), 0.0
-        indices = self._grids.ladder.range_of(x)
+        indices, most_cells = self._grids.ladder.range_of(x), _MOST_SEARCHED if order else _MOST_CELLS
         for index in np.unique(indices).tolist():
             if self._grids.rate(index) * self._grids.ladder.range_start(index) > LARGEST_EXPONENT:
                 continue
@@ -244,11 +253,13 @@ class GridSolution:
             while len(pending):
                 rest = self._rest(index, cells)
                 errors = errors_of(index, cells)[(x[pending] / rest.step).astype(int)]
-                is_done = (errors <= _AIM) | (cells == _MOST_CELLS)
+                is_done = (errors <= _AIM) | (cells == most_cells)
                 rows[:, pending[is_done]] += rest(x[pending[is_done]], order)
                 error = errors[is_done].max(initial=error)
                 pending, cells = pending[~is_done], 2 * cells
-        warn_if_inaccurate(error, "the claims have details that are too fine for a grid this long", PROMISED)
+        if order == 0:
+            cause = "the claims have details that are too fine for a grid this long"
+            warn_if_inaccurate(_SAFETY * error, cause, PROMISED)
         return rows
 
     def _solve(self, index: int, cells: int) -> _Rest:
