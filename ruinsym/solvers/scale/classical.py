@@ -37,6 +37,9 @@ from ruinsym.table import ANY_PAYOFF, require
 _FAR_APART = 500
 """In median claims. Beside a larger one, W' has details that adaptive panels resolve better than any grid."""
 
+_FEW_ATOMS = 20
+"""Collocation takes about a second for so many atoms far apart, and ten for sixty."""
+
 _UNRESOLVED_JUMPS = 1e-2
 """The error reported for W'' when its jumps are too many to follow. It is a rough size, not an estimate."""
 
@@ -46,14 +49,14 @@ def scale_of(dynamics: Dynamics, discount: float) -> ScaleFunction:
     law = dynamics.claims.numerics
     if isinstance(law, PhaseTypeNumerics):
         return PhaseTypeScaleFunction(dynamics, discount, law)
-    if law.has_many_atoms and (law.is_smeared or not _lie_far_apart(law)):
+    if law.has_many_atoms and not _has_few_atoms_far_apart(law):
         return GridScaleFunction(dynamics, discount)
     return CollocationScaleFunction(dynamics, discount)
 
 
-def _lie_far_apart(law: LawNumerics) -> bool:
+def _has_few_atoms_far_apart(law: LawNumerics) -> bool:
     median = law.atoms[np.cumsum(law.masses).searchsorted(law.masses.sum() / 2)]
-    return bool(law.atoms[-1] > _FAR_APART * median)
+    return len(law.atoms) <= _FEW_ATOMS and bool(law.atoms[-1] > _FAR_APART * median)
 
 
 def solve(problem: Problem, capital: Array) -> Array:

@@ -137,3 +137,34 @@ def test_a_grid_that_cannot_be_refined_enough_warns(monkeypatch):
     scale = GridScaleFunction(model_with(rs.Constant(1), loading=0.25).dynamics, 0)
     with pytest.warns(rs.AccuracyWarning, match="too fine for a grid"):
         scale.tilted(np.ones(1), 1)
+
+
+def with_catastrophe(count, size, chance):
+    values = np.append(np.random.default_rng(1).lognormal(0, 0.5, count), size)
+    return model_with(
+        rs.Discrete(values, np.append(np.full(count, (1 - chance) / count), chance)), loading=0.2
+    )
+
+
+def test_a_barrier_on_one_of_a_dozen_values_far_above_the_others():
+    model = with_catastrophe(12, 1e5, 1e-5)
+    scale = scale_of(model.dynamics, 1e-6)
+    # The equation of W gives its slope from its values, where nothing is left to resolve.
+    after_claim = rs.scale_function(model, 1e5 - np.array(model.claims.values), discount=1e-6)
+    value = rs.scale_function(model, 1e5, discount=1e-6)
+    slope = ((1 + 1e-6) * value - after_claim @ model.claims.probabilities) / scale.premium
+    assert rs.expected_dividends(model, 1e5, rs.Barrier(1e5), discount=1e-6) == pytest.approx(
+        value / slope, rel=1e-4
+    )
+
+
+def test_the_generator_has_no_spike_where_two_ranges_meet():
+    dynamics = with_catastrophe(3, 1e5, 1e-5).dynamics
+    on_grid, by_collocation = (
+        BandStrategyValue(implementation(dynamics, 1e-6), rs.Barrier(3760), DIVIDENDS).dividend_region(0)
+        for implementation in (GridScaleFunction, CollocationScaleFunction)
+    )
+    x = np.arange(0, 2e4, 0.5)
+    assert_allclose(
+        on_grid.generator(x)[0], by_collocation.generator(x)[0], rtol=0, atol=1e-4 * dynamics.premium
+    )

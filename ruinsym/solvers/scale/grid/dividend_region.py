@@ -101,12 +101,16 @@ class GridDividendRegion(DividendRegion):
 
     def generator_on_grid(self) -> tuple[Array, Array]:
         table, error = self._by_slope
-        warn_if_inaccurate(error, "bands may be misplaced beside claims that are far above the usual ones", PROMISED)
+        warn_if_inaccurate(
+            error, "bands may be misplaced beside claims that are far above the usual ones", PROMISED
+        )
         return self._grid, self._generator(self._grid, table)
 
     @cached_property
     def _grid(self) -> Array:
-        return with_breakpoints(self.scale.ladder.graded_points(self._grid_end, _SURVEY_CELLS), self.breakpoints)
+        return with_breakpoints(
+            self.scale.ladder.graded_points(self._grid_end, _SURVEY_CELLS), self.breakpoints
+        )
 
     @property
     def _grid_end(self) -> float:

@@ -110,7 +110,9 @@ class ContinuousForcing:
         end = self._ladder.range_end(index)
         nodes = end / cells * np.arange(round((1 + _OVERLAP) * cells) + 1)
         middles = nodes[:-1] + nodes[1] / 2
-        shares = _beyond(middles, end / GROWTH) - _beyond(middles, end) if index else 1 - _beyond(middles, end)
+        shares = (
+            _beyond(middles, end / GROWTH) - _beyond(middles, end) if index else 1 - _beyond(middles, end)
+        )
         densities = shares * -np.diff(self._ladder.tail(nodes)) / nodes[1]
         if self._ladder.has_power_tail:
             # K drops to 0 where its fit ends, but no ladder heights lie there.
