@@ -49,12 +49,15 @@ class Wave(NamedTuple):
         Its length, in money.
     time
         Its height, as the time in which the probability of ruin grows by as much.
+    share
+        How much of its height the claims leave, beside that of claims exactly on a lattice.
     variance
         By which the total of the claims scatters about the multiples of the span.
     """
 
     span: float
     time: float
+    share: float
     variance: float
 
 
@@ -85,7 +88,7 @@ def waves(dynamics: Dynamics, horizon: float) -> tuple[Wave, ...]:
     times = shares * np.minimum(swing * spans / (8 * dynamics.premium), horizon)
     variances = 2 * max(expected_claims, _FEWEST_CLAIMS) * (1 - at_peaks) * (spans / (2 * math.pi)) ** 2
     highest_first = np.argsort(-times)[:_MOST_WAVES]
-    found = (Wave(spans[peak], times[peak], variances[peak]) for peak in highest_first)
+    found = (Wave(spans[peak], times[peak], shares[peak], variances[peak]) for peak in highest_first)
     return tuple(wave for wave in found if wave.time * growth > NEGLIGIBLE_RIPPLE)
 
 
@@ -130,7 +133,7 @@ def blur(dynamics: Dynamics, horizon: float, capital: Array) -> Array:
 
 def heights(dynamics: Dynamics, horizon: float, capital: Array, ruin: Array, growth: Array) -> Array:
     """Return the relative height of each wave at each capital, given ruin and its relative growth there."""
-    spans, times, _ = np.reshape(waves(dynamics, horizon), (-1, 3)).T[..., None]
+    spans, times, *_ = np.reshape(waves(dynamics, horizon), (-1, len(Wave._fields))).T[..., None]
     damping = np.exp(-2 * (math.pi / spans) ** 2 * blur(dynamics, horizon, capital))
     is_passed = spans <= capital + dynamics.premium * horizon
     enough_claims = gammainc(_FEWEST_CLAIMS, dynamics.intensity * horizon)

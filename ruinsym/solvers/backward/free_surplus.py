@@ -55,8 +55,8 @@ _SHARP_LATTICE = 300
 """If the blur is less than the lattice's span over this, breakpoints move between edges and stay sharp."""
 _WAVES_PER_PANEL = 2.5
 """A polynomial of degree 8 can follow so many."""
-_SAME_SPAN = 0.01
-"""The share by which the peaks of a law that is only near a lattice may be out of tune."""
+_OUT_OF_TUNE = 0.01
+"""An overtone divides the span and survives no better than its wave, both up to this error of the peaks."""
 
 
 def solve(problem: Problem, capital: Array) -> Array:
@@ -202,7 +202,8 @@ def _along_lattice(problem: Problem, solution: Solution, edges: Array, steps: in
 
     # The overtones of the highest wave make one kink a span, which the comparison of degrees sees.
     waves_per_span = highest.span / spans
-    is_overtone = np.abs(waves_per_span / np.maximum(np.rint(waves_per_span), 1) - 1) < _SAME_SPAN
+    is_in_tune = np.abs(waves_per_span / np.maximum(np.rint(waves_per_span), 1) - 1) < _OUT_OF_TUNE
+    is_overtone = is_in_tune & np.array([wave.share <= highest.share + _OUT_OF_TUNE for wave in waves])
     needed = math.ceil(waves_per_span[(heights > _AIM) & ~is_overtone].max(initial=1) / _WAVES_PER_PANEL)
     affordable = max(int(_MOST_PANELS / 4 * highest.span / reach), 1)
     divisions = min(needed, affordable)

@@ -69,6 +69,14 @@ def test_with_hardly_any_interest_panels_agree_with_seals_formula(claims, x, hor
     assert_allclose(rs.ruin_probability(model, x, horizon=horizon), expected, rtol=1e-4)
 
 
+def test_a_fine_lattice_beneath_a_higher_wave_is_followed():
+    claims = rs.Discrete([3, 19, 28, 30], [0.3025, 0.1467, 0.5412, 0.0096])
+    model = rs.Paulsen(claims=claims, intensity=1, loading=0.2, interest=1e-9)
+    horizon = 36.3 / model.premium
+    expected = rs.ruin_probability(classical(claims, model.premium), 50.77, horizon=horizon)
+    assert rs.ruin_probability(model, 50.77, horizon=horizon) == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_smoothed_sample_is_reported_where_it_matters():
     """At so short a horizon, ruin comes by one claim, and the volatility is too small to blur its size."""
     claims = rs.Discrete(np.random.default_rng(0).lognormal(0, 1, 200_000))
