@@ -168,3 +168,15 @@ def test_the_generator_has_no_spike_where_two_ranges_meet():
     assert_allclose(
         on_grid.generator(x)[0], by_collocation.generator(x)[0], rtol=0, atol=1e-4 * dynamics.premium
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_barriers_on_the_kinks_of_a_few_likely_values(seed):
+    rng = np.random.default_rng(seed)
+    weights = stats.poisson(rng.uniform(0.5, 4)).pmf(np.arange(100))
+    whole = Whole("", table(weights), 1, weights / weights.sum())
+    model = model_with(whole.claims, loading=rng.uniform(0.05, 1))
+    walk = whole.walk(10, 1 / model.premium)
+    for level in range(1, 7):
+        dividends = rs.expected_dividends(model, 0, rs.Barrier(level), discount=1e-3)
+        assert dividends == pytest.approx(walk.dividends(0, level, 1e-3 / model.premium), rel=4e-5)

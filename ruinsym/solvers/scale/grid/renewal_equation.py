@@ -35,10 +35,10 @@ from ruinsym.solvers.scale.interface import Solution
 PROMISED = 1e-4
 
 _AIM = 2.5e-5
-"""The relative change between two grids that ends the refinement. An answer combines up to four solutions."""
+"""The estimate of the relative error that ends the refinement. An answer combines several solutions."""
 
 _SAFETY = 1.5
-"""Beside a kink, the error that is left is about the last change. An answer adds that of W to it."""
+"""Beside a kink, the error that is left is about its estimate. An answer adds that of W to it."""
 
 FEWEST_CELLS, _MOST_CELLS = 2**11, 2**20
 """The first grid is compared with one of half as many cells. The last takes about a second."""
@@ -280,13 +280,18 @@ class GridSolution:
         return _Rest(grid.step, rate, tilted, sizes)
 
     def _changes(self, index: int, cells: int) -> Array:
-        """Estimate the relative error at each node, by the change from the grid of half as many cells."""
+        """Estimate the relative error at each node, by the change from the grid of half as many cells.
+
+        Two grids can round a kink off alike at their nodes. What is left then is about the second difference.
+        """
         fine, coarse = self._rest(index, cells), self._rest(index, cells // 2)
         nodes = fine.step * np.arange(cells)
-        change = fine.tilted - np.interp(nodes, nodes[::2], coarse.tilted)
+        changes = np.abs(fine.tilted - np.interp(nodes, nodes[::2], coarse.tilted))
+        changes[1:-1] = np.maximum(changes[1:-1], np.abs(np.diff(fine.tilted, 2)))
         # The last node lies beyond the coarse grid, and is never asked for.
-        change[-1] = 0
-        return np.abs(change) * np.exp(-fine.rate * nodes) / fine.sizes
+        changes[-1] = 0
+        # Where f jumps within a cell, the error at a node counts beside the smaller of its two sides.
+        return changes * _largest_within(np.exp(-fine.rate * nodes) / fine.sizes, 1)
 
 
 def _sizes(values: Array) -> Array:
