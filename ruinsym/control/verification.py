@@ -109,9 +109,10 @@ class ClassicalValue:
         breakpoints = np.union1d(scale.breakpoints, scale.breakpoints[scale.breakpoints > lower] - lower)
         grid = with_breakpoints(scale.grid(band.width * JUST_BELOW), breakpoints)
         _, distance = _maximum(lambda x: -band(x, 2)[1:], grid, breakpoints)
-        # A jump that is only an error of the approximation lowers the slope too, at the rate of the claims.
-        false_jump = np.clip(-self._value.jumps[index], 0, scale.resolution * value_at(band, 0.0))
-        slope = value_at(band, distance, derivative=1) + false_jump * scale.intensity / scale.premium
+        slope, drop = value_at(band, distance, derivative=1), -self._value.jumps[index]
+        if 0 < drop < scale.resolution * value_at(band, 0.0):
+            # So small a drop is a numerical error, and it lowers the slope at the rate of the claims.
+            slope += drop * scale.intensity / scale.premium
         return 1 - slope, lower + distance, "slope"
 
     def _largest_generator_above_band(self, index: int, length: float) -> Violation:
