@@ -4,7 +4,7 @@
 scheme              serves                               because
 ==================  ===================================  ====================================================
 panels              smooth laws, and stationary values   high degrees and long steps make them fast
-lattice             rough laws, up to an end in reach    it follows every kink and ripple
+lattice             kinks, up to an end in reach         it follows every kink and ripple
 panels, then        rough laws, up to a far end          the panels' error oscillates in the capital, and the
 the lattice                                              first few claims average it out
 ==================  ===================================  ====================================================
@@ -50,8 +50,12 @@ _LATTICE_SECONDS = 1.5
 """A lattice is cheap if it takes no longer."""
 _USUAL_LEVEL = 4
 """Most lattices keep the promise at 64 cells a claim."""
-_USUAL_RUIN = 1e-3
-"""Before ruin is known, its ripple is judged as for this probability."""
+_INSTANT = 0.1
+"""A lattice that takes fewer seconds costs too little to risk a coarser one."""
+_SHORT_HORIZON = 30
+"""Dividends kink where the barrier is reached just at the horizon, until so many claims have blurred that."""
+_USUAL_CHANCE = 1e-3
+"""Before a value is known, its ripple is judged as for this probability."""
 
 Scheme: TypeAlias = Callable[[float], Approximation]
 """It refines until the estimated time that the question has taken would pass a deadline."""
@@ -84,16 +88,19 @@ class _Refinement:
         """Return one or two schemes, the more promising first."""
         equation = self.equation
         # Whatever the law, the value kinks where the absorbing level is reached just at the horizon.
-        absorbs_before_horizon = equation.first_absorption < equation.end and not equation.is_far
-        is_rough = equation.has_rough_claims or absorbs_before_horizon
+        is_rough = equation.has_rough_claims or (
+            equation.has_horizon and equation.first_absorption < equation.end
+        )
         with_panels = self.on_panels_then_lattice if is_rough else self.on_panels
         if equation.terminal_value is None or _first_level(self._lattice) is None:
             return [with_panels]
         usual_seconds = self._lattice.seconds(_USUAL_LEVEL)
-        if is_rough:
-            usual_ruin = np.full_like(self.capital, _USUAL_RUIN)
-            if usual_seconds < _LATTICE_SECONDS or _ripple(equation, self.capital, usual_ruin) > _AIM:
-                return [self.on_lattice, with_panels]
+        is_short = equation.has_horizon and equation.claim_rate * equation.end < _SHORT_HORIZON
+        has_kinks = is_rough or (is_short and equation.payoff.is_dividends)
+        if has_kinks and usual_seconds < _LATTICE_SECONDS:
+            return [self.on_lattice, with_panels]
+        if is_rough and _ripple(equation, self.capital) > _AIM:
+            return [self.on_lattice, with_panels]
         return [with_panels, self.on_lattice] if usual_seconds < _SECONDS else [with_panels]
 
     @cached_property
@@ -127,7 +134,11 @@ class _Refinement:
         result = self._refine(
             solve, panels.seconds, levels, deadline, floor, change_per_error=_CHANGE_PER_ERROR
         )
-        return result._replace(values=result.values[0])
+        if self.equation.has_horizon and max(result.levels.values()) > 1:
+            result = self._confirm(solve, panels, result, deadline, floor, _CHANGE_PER_ERROR)
+        values = result.values[0]
+        missed = _ripple(self.equation, self.capital, np.maximum(values, self.floor))
+        return Approximation(values, result.levels, result.errors | {"ripple": missed})
 
     def on_lattice(self, deadline: float) -> Approximation:
         assert self.equation.terminal_value is not None, "`schemes` offers no lattice then"
@@ -173,7 +184,7 @@ class _Refinement:
 
         allowance = (deadline - self.spent) * _STUDY
         in_space = self._errors(
-            lambda space: solve(space, _FIRST_TIME),
+            lambda space: solve(space=space, time=_FIRST_TIME),
             lambda space: panels.seconds(space, _FIRST_TIME),
             0,
             allowance,
@@ -182,7 +193,9 @@ class _Refinement:
         if begin < self.equation.end:
             # If the coarsest panels will do, the study of time ends with the final solution.
             allowance = (deadline - self.spent) / (1 if in_space[0] <= PROMISED else 2)
-            in_time = self._errors(partial(solve, 0), partial(panels.seconds, 0), _FIRST_TIME, allowance)
+            in_time = self._errors(
+                lambda time: solve(space=0, time=time), partial(panels.seconds, 0), _FIRST_TIME, allowance
+            )
 
         def seconds(space: int, time: int) -> float:
             is_solved = space == 0 or time == _FIRST_TIME
@@ -195,10 +208,51 @@ class _Refinement:
         left = max(deadline - self.spent, 0)
         space, time = min((pair for pair in product(in_space, in_time) if seconds(*pair) <= left), key=rank)
         self.spent += seconds(space, time)
-        values = solve(space, time)
-        missed = _ripple(self.equation, self.capital, np.maximum(values, self.floor))
-        errors = {"space": in_space[space], "time": in_time[time], "ripple": missed}
-        return Approximation(values, {"space": space, "time": time}, errors), value(space, time)
+        errors = {"space": in_space[space], "time": in_time[time]}
+        result = Approximation(solve(space=space, time=time), {"space": space, "time": time}, errors)
+        if self.equation.has_horizon:
+            result = self._confirm(solve, panels, result, deadline, self.floor, change_per_error=1)
+        missed = _ripple(self.equation, self.capital, np.maximum(result.values, self.floor))
+        return result._replace(errors=result.errors | {"ripple": missed}), value(*result.levels.values())
+
+    def _confirm(
+        self,
+        solve: Callable[..., Array],
+        panels: Panels,
+        result: Approximation,
+        deadline: float,
+        floor: Array | float,
+        change_per_error: float,
+    ) -> Approximation:
+        """Estimate both errors afresh from the two next coarser solutions, and refine on if need be.
+
+        Long steps smear a front that the horizon sends, so that few panels seemed enough, and vice versa.
+        """
+        space, time = max(result.levels["space"], 1), max(result.levels["time"], 0)
+        coarser = panels.seconds(space - 1, time) + panels.seconds(space, time - 1)
+        is_solved = result.levels == {"space": space, "time": time}
+        seconds = coarser if is_solved else coarser + panels.seconds(space, time)
+        while self.spent + seconds <= deadline:
+            self.spent += seconds
+            values = solve(space=space, time=time)
+            neighbours = {
+                "space": solve(space=space - 1, time=time),
+                "time": solve(space=space, time=time - 1),
+            }
+            errors = {
+                name: relative_change(other, values, floor) / change_per_error
+                for name, other in neighbours.items()
+            }
+            result = Approximation(values, {"space": space, "time": time}, errors)
+            if result.error <= _AIM:
+                break
+            if errors["space"] > errors["time"]:
+                space += 1
+            else:
+                time += 1
+            # One of the two coarser solutions is the last one, and the other takes about half as long.
+            seconds = 1.5 * panels.seconds(space, time)
+        return result
 
     def _errors(
         self, solve: Callable[[int], Array], seconds: Callable[[int], float], first: int, allowance: float
@@ -255,23 +309,36 @@ class _Refinement:
 
 def _first_level(lattice: Lattice) -> int | None:
     """Return a level from which the three that an estimate needs are cheap, or None."""
-    levels = range(0, lattice.coarsest_level - 1, -1)
-    return next((level for level in levels if lattice.seconds(level + 2) < _LATTICE_SECONDS), None)
+    for level in range(_USUAL_LEVEL - 2, lattice.coarsest_level - 1, -1):
+        if lattice.seconds(level + 2) < (_INSTANT if level > 0 else _LATTICE_SECONDS):
+            return level
+    return None
 
 
-def _ripple(equation: TerminalValueProblem, capital: Array, ruin: Array) -> float:
-    """Estimate the relative height of the ripple that a horizon leaves in ruin, which panels do not see.
+def _ripple(equation: TerminalValueProblem, capital: Array, values: Array | None = None) -> float:
+    """Estimate the relative height of the ripple from a horizon, which panels do not see.
 
     It is that of the free surplus, for the paths that never rest on the barrier: a rest lasts a random time.
     """
-    if equation.payoff.is_dividends or equation.is_far or equation.terminal_value is None:
+    if not equation.has_horizon:
         return 0.0
     dynamics, horizon = equation.barrier.dynamics, equation.end
-    growth = ripple.fastest_growth(dynamics, horizon, ruin)
-    heights = ripple.heights(dynamics, horizon, capital, ruin, growth).max(axis=0, initial=0)
+    if values is None:
+        chance = np.full_like(capital, _USUAL_CHANCE)
+    elif equation.payoff.is_dividends:
+        chance = np.minimum(values / (dynamics.premium * horizon), 1)
+    else:
+        chance = values
+    growth = ripple.fastest_growth(dynamics, horizon, chance)
+    if equation.payoff.is_dividends:
+        # The barrier is reached in waves too, from any capital. Dividends then add up like the root of time.
+        heights = ripple.heights(dynamics, horizon, np.zeros_like(capital), chance, growth)
+        heights = heights * np.sqrt(np.minimum(growth / equation.claim_rate, 1))
+    else:
+        heights = ripple.heights(dynamics, horizon, capital, chance, growth)
     # A diffusion with the same moments leaves the room below the barrier at this rate.
     variance = dynamics.intensity * np.mean(equation.claim_quantiles**2)
     room = equation.final_height + equation.typical_claim
     leaving_rate = dynamics.drift**2 / (2 * variance) + variance / 2 * (np.pi / room) ** 2
-    staying_share = np.minimum(math.exp(-leaving_rate * horizon) / ruin, 1)
-    return float(np.max(heights * staying_share))
+    staying_share = np.minimum(math.exp(-(leaving_rate + equation.discount) * horizon) / chance, 1)
+    return float(np.max(heights * staying_share, initial=0))

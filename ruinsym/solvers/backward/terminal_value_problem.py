@@ -44,6 +44,11 @@ class TerminalValueProblem:
         """When the highest possible surplus reaches the absorbing level, where it stays."""
         return self.barrier.earliest_time_at(self.barrier.absorbing_level)
 
+    @property
+    def has_horizon(self) -> bool:
+        """Whether the end is abrupt, so that it sends kinks and fronts back in time."""
+        return self.terminal_value is not None and not self.is_far
+
     def height(self, time: float) -> float:
         """Return the highest possible surplus."""
         return float(self.barrier.highest_surplus(np.array(time)))

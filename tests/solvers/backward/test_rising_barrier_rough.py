@@ -142,6 +142,37 @@ def test_smooth_solutions_that_cross_at_the_capital_are_refined_further():
     assert one_by_one == pytest.approx(right, rel=1e-4)
 
 
+def test_long_steps_do_not_hide_the_ripple_of_a_law_that_is_only_fairly_narrow():
+    claims = stats.beta(10.1518, 3.0175)
+    cell, premium = claims.mean() / 24, 1.488 * claims.mean()
+    law = Smooth("beta", claims, cell, claims, is_heavy=False)
+    values = [
+        law.walk(132 * split + 2, cell / premium, split).ruin_within(45 * split, 152 * split, 132 * split)
+        for split in (2, 4, 8)
+    ]
+    ruin = rs.ruin_probability(
+        model_of(claims, premium), 45 * cell, rs.Barrier(132 * cell), horizon=152 * cell / premium
+    )
+    assert ruin == pytest.approx(extrapolated(values, (1, 2))[0], rel=1e-4)
+
+
+def test_dividends_keep_their_kink_where_the_barrier_is_reached_just_in_time():
+    # Every claim takes too long to earn back, so only a path without one pays.
+    model, x, level, horizon = model_of(stats.pareto(2.7, scale=0.63), 2), 2, 11, 4.8
+    right = 2 * (math.exp(-(level - x) / 2) - math.exp(-horizon))
+    assert rs.expected_dividends(model, x, rs.Barrier(level), discount=0, horizon=horizon) == pytest.approx(
+        right, rel=1e-4
+    )
+
+
+def test_dividends_keep_the_ripple_of_the_times_at_which_a_far_barrier_is_reached():
+    model, x = model_of(TWO, 1.69), np.array([70.0])
+    equation = TerminalValueProblem(BarrierPath(model.dynamics, 120, 0, 1), DIVIDENDS, 0, 100, np.zeros_like)
+    assert rs.expected_dividends(model, x, rs.Barrier(120), discount=0, horizon=100) == pytest.approx(
+        Lattice(equation, equation.end, x).initial_values(np.zeros_like, level=3), rel=1e-4
+    )
+
+
 def test_a_projected_tail_keeps_a_rare_value():
     law = rs.Discrete([1, 2, 70], [0.5, 0.5 - 1e-15, 1e-15]).numerics
     tail = projected_tail(law, np.array([0, 1.5, 10, 100]))
