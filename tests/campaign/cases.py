@@ -118,7 +118,8 @@ def case_of(seed):
 
 def verdict_on(seed):
     """The outcome is "right", "warned", "WRONG", or "unjudged" if the oracle cannot tell a gross error."""
-    case = case_of(seed)
+    with np.errstate(divide="ignore"):  # scipy takes the logarithm of 0 at the end of some laws
+        case = case_of(seed)
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
