@@ -180,7 +180,7 @@ class Verification(Shown):
     violation: float
     place: float
     condition: str
-    _problem: Problem = field(repr=False)
+    _question: Problem = field(repr=False)
 
     def _repr_markdown_(self) -> str:
         if self.optimal:
@@ -190,11 +190,11 @@ class Verification(Shown):
 
     def slope(self, x: ArrayLike) -> Answer:
         """Return V' from the right at the capitals x, or for a `RandomWalk` V(x) - V(x - 1)."""
-        return _zero_below_zero(_candidate_of(self._problem).slope, amounts("x", x))
+        return _zero_below_zero(_candidate_of(self._question).slope, amounts("x", x))
 
     def generator(self, x: ArrayLike) -> Answer:
         """Return (generator - discount) V at the capitals x. It is 0 wherever nothing is paid."""
-        return _zero_below_zero(_candidate_of(self._problem).generator, amounts("x", x))
+        return _zero_below_zero(_candidate_of(self._question).generator, amounts("x", x))
 
 
 def _zero_below_zero(function: Callable[[Array], Array], capital: Array) -> Answer:
@@ -252,5 +252,5 @@ def verify(
         violation=max(float(violation), 0.0),
         place=float(place),
         condition=condition,
-        _problem=problem,
+        _question=problem,
     )

@@ -282,3 +282,15 @@ def test_a_fair_premium_makes_the_scale_function_a_line():
 def test_bad_input_is_refused(build, error, message):
     with pytest.raises(error, match=message):
         build()
+
+
+def test_a_penalty_that_is_singular_at_zero_is_right_or_warns():
+    model = rs.CramerLundberg(claims=rs.Discrete([1, 2.5]), intensity=1, premium=2.1)
+    found = rs.gerber_shiu(model, 0, discount=0, penalty=lambda y: y**-0.5)
+    assert found == pytest.approx((1 + 2.5**0.5) / 2.1, rel=1e-8)
+    general, rational = (model.replace(claims=law) for law in (stats.gamma(2), rs.Erlang(2, 1)))
+    question = {"x": [0, 1e-7, 3], "strategy": rs.Barrier(4), "discount": 0.1, "penalty": lambda y: y**-0.5}
+    assert_allclose(rs.gerber_shiu(general, **question), rs.gerber_shiu(rational, **question), rtol=1e-8)
+    with pytest.warns(rs.AccuracyWarning, match="singular"):
+        found = rs.gerber_shiu(model, 0, discount=0, penalty=lambda y: y**-0.9)
+    assert found == pytest.approx(5 * (1 + 2.5**0.1) / 2.1, rel=1e-6)

@@ -1,15 +1,20 @@
 """Initial functions for any claim law: w(y) = f(level - y), as a piecewise polynomial in the depth y."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.claims.numerics import LawNumerics
-from ruinsym.numerics.piecewise import Piecewise, distinct
+from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise, distinct
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, Penalty, charge, whole_deficit
-from ruinsym.solvers.scale.collocation.ladder_heights import FIT_NOISE, FIT_TOLERANCE, panel_tolerance
+from ruinsym.solvers.scale.collocation.ladder_heights import (
+    FIT_NOISE,
+    FIT_TOLERANCE,
+    panel_tolerance,
+    promised_accuracy,
+)
 
 _SINGULAR_AREA = 1e-17
 """In typical claims. Refining towards a singularity of a penalty ends where its error is below rounding."""
@@ -17,8 +22,20 @@ _SINGULAR_AREA = 1e-17
 _NEAR_UNDERFLOW = 1e-255
 """Weights this small belong to the last decades of the claims' tail, where a mean must have converged."""
 
-_NEAR_ZERO = 1e-12
-"""In typical claims. What a penalty gathers at smaller deficits is not resolved, and counts as its error."""
+_NEAR_ZERO, _SINGULAR = 1e-30, 1e4
+"""A penalty is singular if at this many typical claims it is so many times its ordinary size."""
+
+_FLAT_DEPTH = 1e-6
+"""In typical claims. Below it a singular penalty is replaced by its mean.
+
+A smaller depth would leave a larger value at 0, which cancels against the slope that follows.
+"""
+
+_CANCELLING = 1e-13
+"""The share of a penalty's value at 0 that this cancellation leaves as an error."""
+
+_HALVINGS = 300
+"""Towards 0, so many halvings leave 1e-9 of the mean even of y**-0.9."""
 
 _TRUE_JUMP, _TRUE_BREAKPOINT = 1e-9, 1e-7
 """Relative to the function, the least jump and the least kink that are not the mismatch of two fitted panels.
@@ -53,20 +70,45 @@ def _polynomial_penalty(law: LawNumerics, payoff: Payoff) -> Piecewise:
     return Piecewise.constant(1.0 if payoff == RUIN else 0.0, law.tail.end)
 
 
-def _fitted_penalty(law: LawNumerics, penalty: Penalty) -> Piecewise:
-    fitted = Piecewise.fit(
-        lambda y: charge(penalty, y), law.tail.edges, FIT_TOLERANCE, area=_SINGULAR_AREA * law.unit
-    )
+def _fitted_penalty(law: LawNumerics, given: Penalty) -> Piecewise:
+    penalty: Penalty = partial(charge, given)
+    edges = law.tail.edges
+    *at_ordinary_deficits, at_flat_depth = np.abs(penalty(law.unit * np.linspace(1, _FLAT_DEPTH, 12)))
+    ordinary = max(at_ordinary_deficits) or at_flat_depth
+    if abs(penalty(np.array([_NEAR_ZERO * law.unit]))[0]) > _SINGULAR * ordinary > 0:
+        penalty = _flat_near_zero(law, penalty, ordinary)
+        edges = np.append(edges, _FLAT_DEPTH * law.unit)
+    fitted = Piecewise.fit(penalty, edges, FIT_TOLERANCE, area=_SINGULAR_AREA * law.unit)
     nodes, weights = law.tail_rule(0)
     penalties = fitted(nodes)
     mean = float(np.abs(weights * penalties).sum()) or 1
     shares = np.abs(weights * penalties) / mean
     if not law.beyond_tail and shares[weights < _NEAR_UNDERFLOW * law.unit].sum() > ACCURACY:
         raise ValueError("penalty must have a finite mean, but grows as fast as the claims' tail decays")
-    warn_if_inaccurate(shares[nodes < _NEAR_ZERO * law.unit].sum(), "the penalty is singular at 0")
-    missed = np.abs(weights * (charge(penalty, nodes) - penalties)).sum() / mean
+    missed = np.abs(weights * (penalty(nodes) - penalties)).sum() / mean
     warn_if_inaccurate(missed, "the penalty varies too fast to be followed through the tail of the claims")
     return fitted
+
+
+def _flat_near_zero(law: LawNumerics, penalty: Penalty, ordinary: float) -> Penalty:
+    """Replace a penalty by its mean on the smallest deficits, whose density hardly varies."""
+    depth, promised = _FLAT_DEPTH * law.unit, promised_accuracy(law)
+    mean = mean_up_to(depth, penalty, promised)
+    at_zero, at_depth = law.survival(np.array([0, depth]))
+    variation = _FLAT_DEPTH + 1 - at_depth / at_zero
+    error = abs(mean) / ordinary * (_FLAT_DEPTH * variation + _CANCELLING)
+    warn_if_inaccurate(error, "the penalty is singular at 0", promised)
+    return lambda deficits: np.where(deficits < depth, mean, penalty(np.maximum(deficits, depth)))
+
+
+def mean_up_to(depth: float, penalty: Penalty, promised: float) -> float:
+    """Return the mean of a penalty on [0, depth], by Gauss's rule on panels that halve towards 0."""
+    starts = depth * 0.5 ** np.arange(1, _HALVINGS + 1)
+    parts = starts * (penalty(np.outer(starts, 1 + GAUSS_NODES)) @ GAUSS_WEIGHTS)
+    if parts[-1]:
+        left_out = _HALVINGS * abs(parts[-1]) / np.abs(parts).sum()
+        warn_if_inaccurate(left_out, "the penalty is singular at 0", promised)
+    return float(parts.sum() / depth)
 
 
 def raised(initial: Piecewise, value: Callable[[Array], Array], edges: Array, tolerance: float) -> Piecewise:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ruinsym.checks import Array, warn_if_inaccurate
-from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise
+from ruinsym.checks import Array
+from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, whole_deficit
 from ruinsym.solvers.scale.collocation import initial_function as collocation
 from ruinsym.solvers.scale.collocation.ladder_heights import JUST_INSIDE
@@ -25,8 +25,6 @@ _FLAT_DEPTH = 1e-4
 That shows only at a capital this close below an atom, by this share of what the atom adds.
 """
 
-_HALVINGS = 200
-"""They leave out a millionth of the integral of the penalty y**-0.9."""
 
 _ROUND_UP = 1 + 2e-14
 """This factor keeps a sum of distances that should equal an atom from rounding to just below it."""
@@ -102,7 +100,11 @@ def at_ruin(ladder: LadderHeights, payoff: Payoff) -> InitialFunction:
     if payoff in (DIVIDENDS, RUIN, DEFICIT):
         return _POLYNOMIALS[payoff]
     depth = _FLAT_DEPTH * ladder.short_length
-    fitted = _flattened(collocation.at_ruin(ladder.law, payoff), depth, _mean_up_to(depth, payoff))
+    fitted = _flattened(
+        collocation.at_ruin(ladder.law, payoff),
+        depth,
+        collocation.mean_up_to(depth, payoff.at_ruin, PROMISED),
+    )
     increments = fitted.increments
     is_exact = np.abs(increments.jumps) > _SMALL_JUMP * np.abs(fitted.coefficients).max(axis=1)
     is_exact[0] = True
@@ -118,17 +120,6 @@ def at_ruin(ladder: LadderHeights, payoff: Payoff) -> InitialFunction:
         increments.jumps[is_exact],
         penalty=lambda deficit: continuous(np.minimum(deficit, JUST_INSIDE * continuous.end)),
     )
-
-
-def _mean_up_to(depth: float, payoff: Payoff) -> float:
-    """Return the mean of a penalty, by Gauss's rule on panels that halve towards 0."""
-    starts = depth * 0.5 ** np.arange(1, _HALVINGS + 1)
-    parts = starts * (payoff.at_ruin(np.outer(starts, 1 + GAUSS_NODES)) @ GAUSS_WEIGHTS)
-    if parts[-1]:
-        warn_if_inaccurate(
-            _HALVINGS * abs(parts[-1]) / np.abs(parts).sum(), "the penalty is singular at 0", PROMISED
-        )
-    return float(parts.sum() / depth)
 
 
 def _flattened(function: Piecewise, depth: float, value: float) -> Piecewise:
