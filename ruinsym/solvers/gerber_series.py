@@ -45,6 +45,8 @@ _NEGLIGIBLE_MISMATCH = 1e-20
 """The series ends when this share of the first mismatch in the slope is left, which no float would show."""
 _WORKING_DIGITS = (30, 60, 120, 240, 480, 960)
 """These are tried in turn, since it takes the sum to see how many digits it loses."""
+_STEEP = 1e-3
+"""From this a b / σ² on, a diffusion's terms fall within some hundreds, and lose fewer than 100 digits."""
 _FLOAT_DIGITS = 15
 _SPARE_DIGITS = 5
 """A sum in floats may lose so many digits, and still has more than the 8 that are promised."""
@@ -75,6 +77,12 @@ def with_claims(problem: Problem, capital: Array) -> Array | None:
     if series is None or not problem.payoff.is_dividends:
         return series
     return capital - kept + series
+
+
+def is_steep(problem: Problem) -> bool:
+    """Tell whether a line is sure to be steep enough for the series of a diffusion."""
+    start, slope, _ = problem.strategy.power_law
+    return slope * start >= _STEEP * problem.dynamics.variance
 
 
 def of_diffusion(problem: Problem, capital: Array) -> Array | None:

@@ -60,3 +60,9 @@ def test_the_series_leaves_the_global_precision_of_mpmath_alone(monkeypatch):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(value, slopes)) == alone
     assert mpmath.mp.dps == 15
+
+
+@pytest.mark.parametrize("drift", [0.05, 0.5, 5])
+def test_the_flattest_line_that_the_table_vouches_for(drift):
+    model = rs.Diffusion(drift=drift, volatility=1)
+    assert rs.ruin_probability(model, 0.5) < rs.ruin_probability(model, 0.5, rs.LinearBarrier(1, 1e-3)) <= 1
