@@ -12,7 +12,16 @@ import ruinsym as rs
 from campaign.laws import log_uniform, smooth_law, whole_law
 from campaign.skip_free import extrapolated
 
-QUESTIONS = ("ruin", "ruin", "horizon", "horizon", "dividends", "flat line", "barrier horizon", "adjustment")
+QUESTIONS = (
+    "ruin",
+    "ruin",
+    "horizon",
+    "horizon",
+    "dividends",
+    "paid within",
+    "barrier horizon",
+    "adjustment",
+)
 ROUNDING = 1e-12
 """The oracles' absolute error in a probability, where they use an FFT or subtract from the mean."""
 
@@ -88,6 +97,20 @@ def case_of(seed):
         right, error = oracle(lambda walk, split: walk.ruin_within(x * split, periods * split), x + periods)
         ask = lambda: rs.ruin_probability(model, x * law.cell, horizon=periods * period)  # noqa: E731
         return case(ask, right, error + ROUNDING, 1e-4, x=x, periods=periods)
+    if question == "paid within":
+        level, per_period = cells(2, 15, 400), claims_per_cell * log_uniform(rng, 1e-3, 0.3)
+        x = int(rng.integers(level + 1))
+        periods = level - x + cells(0.5, 8, 200)
+
+        def paid(walk, split):
+            return (
+                walk.dividends_within(x * split, periods * split, level * split, per_period / split) / split
+            )
+
+        right, error = np.multiply(law.cell, oracle(paid, level, (1, 2)))
+        terms = {"discount": per_period / period, "horizon": periods * period}
+        ask = lambda: rs.expected_dividends(model, x * law.cell, rs.Barrier(level * law.cell), **terms)  # noqa: E731
+        return case(ask, right, error + ROUNDING * law.cell, 1e-4, x=x, level=level, periods=periods)
     if question == "barrier horizon":
         level, periods = cells(2, 15, 400), cells(2, 12, 400)
         x = int(rng.integers(level + 1))
@@ -109,16 +132,14 @@ def case_of(seed):
         ),
         level,
     )
-    strategy = (
-        rs.Barrier(level * law.cell) if question == "dividends" else rs.LinearBarrier(level * law.cell, 0)
-    )
+    strategy = rs.Barrier(level * law.cell)
     ask = lambda: rs.expected_dividends(model, x * law.cell, strategy, discount=per_period / period)  # noqa: E731
     return case(ask, right, error + 1e-9 * right, law.promised, x=x, level=level, discount=per_period)
 
 
 def verdict_on(seed):
     """The outcome is "right", "warned", "WRONG", or "unjudged" if the oracle cannot tell a gross error."""
-    with np.errstate(divide="ignore"):  # scipy takes the logarithm of 0 at the end of some laws
+    with np.errstate(divide="ignore", over="ignore"):  # scipy overflows at the ends of some laws
         case = case_of(seed)
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:

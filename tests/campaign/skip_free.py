@@ -62,6 +62,14 @@ class Walk:
             ruin = tail[:size] + convolve(after_premium, masses[:size])[:size]
         return ruin[capital]
 
+    def dividends_within(self, capital, periods, barrier, discount_per_period):
+        """Step back likewise. A surplus that ends a period one cell above the barrier pays that cell."""
+        masses, values = self.period[0][: barrier + 1], np.zeros(barrier + 1)
+        for _ in range(periods):
+            after_premium = np.append(values[1:], values[-1] + 1)
+            values = np.exp(-discount_per_period) * signal.convolve(after_premium, masses)[: barrier + 1]
+        return values[capital]
+
     def scale_function(self, top, discount_per_period):
         """Return W up to a cell, scaled to start at 1: it is a martingale until ruin, once discounted."""
         masses = self.period[0].astype(np.longdouble)
