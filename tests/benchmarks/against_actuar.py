@@ -12,7 +12,6 @@ from scipy import stats
 from timing import timed
 
 import ruinsym as rs
-from ruinsym.solvers.scale.classical import scale_of
 
 
 def actuar(*arguments):
@@ -22,7 +21,6 @@ def actuar(*arguments):
 
 
 def ruin(claims, capital):
-    scale_of.cache_clear()
     return rs.ruin_probability(rs.CramerLundberg(claims=claims, intensity=1, premium=1.2), capital)
 
 

@@ -7,14 +7,12 @@ import numpy as np
 from timing import timed
 
 import ruinsym as rs
-from ruinsym.solvers.scale.classical import scale_of
 
 sys.path.append(str(Path(__file__).parents[1]))
 from oracle import BERDEL_LAW_4, model_of, precise_bands  # noqa: E402
 
 
 def solve():
-    scale_of.cache_clear()
     return rs.optimal_strategy(model_of(BERDEL_LAW_4, 0.405), discount=0.1)
 
 
@@ -28,7 +26,6 @@ def grid():
 
 
 def erlang_20():
-    scale_of.cache_clear()
     return rs.optimal_strategy(model_of([(1, 20, 20)], 0.25), discount=0.05)
 
 

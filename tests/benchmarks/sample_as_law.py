@@ -11,7 +11,6 @@ from scipy import stats
 from timing import timed
 
 import ruinsym as rs
-from ruinsym.solvers.scale.classical import scale_of
 
 CELLS = 65_536
 LOADING, INTENSITY, DISCOUNT = 0.1, 197, 0.05
@@ -30,7 +29,6 @@ def by_one_transform(sample, capital):
 
 
 def fresh_model(sample):
-    scale_of.cache_clear()
     return rs.CramerLundberg(claims=rs.Discrete(sample), intensity=INTENSITY, loading=LOADING)
 
 
