@@ -2,14 +2,12 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinsym.checks import Answer, Array, amounts, shaped, warn_if_inaccurate
+from ruinsym.checks import Answer, Array, Curve, amounts, shaped, warn_if_inaccurate
 from ruinsym.dispatch import SOLVERS, solve
 from ruinsym.models import Model
 from ruinsym.numerics.roots import first_crossings, root_between
@@ -17,8 +15,6 @@ from ruinsym.problem import Problem, checked_problem
 from ruinsym.solvers import certain_ruin, seal
 from ruinsym.solvers.backward import PROMISED, SMALLEST, free_surplus
 from ruinsym.table import ANY_MODEL, PAULSEN, Row, Table
-
-Curve: TypeAlias = Callable[[Array], Array]
 
 _LEAST_PROBABILITY = 1e-200
 """Not far below this, the solvers for claims without a horizon return 0."""

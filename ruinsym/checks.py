@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Answer: TypeAlias = float | Array
+Curve: TypeAlias = Callable[[Array], Array]
+"""A value as a function of the capital."""
 Parameter: TypeAlias = Any  # an int, a float, a Fraction or a sympy expression
 
 ACCURACY = 1e-8

@@ -8,13 +8,11 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.claims.density_tail import DensityTail
-from ruinsym.claims.numerics import Inexactness, LawNumerics
+from ruinsym.claims.numerics import LARGEST_EXPONENT, Inexactness, LawNumerics
 from ruinsym.claims.power_tail import PowerTail
 from ruinsym.claims.scipy_objects import Distribution
 from ruinsym.numerics.chebyshev import nodes_on, quadrature_rule
 
-_LARGEST_EXPONENT = 600
-"""It leaves exp room below the overflow at 709, for the weights that multiply it."""
 _NEAR_UNDERFLOW = 1e-250
 """A tail this small is still twenty decades above what its fit counts as 0."""
 _SAME_RATE, _SIMILAR_RATE = 1 - 1e-9, 0.98
@@ -49,7 +47,7 @@ class DensityNumerics(LawNumerics):
         # Close to the pole, sizes count whose probability underflows; there the log density takes over.
         nodes, weights = self.tail_rule(rate)
         underflowing = nodes[weights < _NEAR_UNDERFLOW * self.unit]
-        start = underflowing.min(initial=_LARGEST_EXPONENT / -rate)
+        start = underflowing.min(initial=LARGEST_EXPONENT / -rate)
         start = float(self.tail.edges[self.tail.edges <= start].max())
         near = nodes < start
         return -float(weights[near] @ np.expm1(-rate * nodes[near])) - self._far_gain(-rate, start)
@@ -59,7 +57,7 @@ class DensityNumerics(LawNumerics):
 
         def integrand(sizes: Array) -> Array:
             log_density = self.log_density(sizes)
-            tilted = np.exp(np.minimum(rate * sizes + log_density, _LARGEST_EXPONENT))
+            tilted = np.exp(np.minimum(rate * sizes + log_density, LARGEST_EXPONENT))
             return tilted * -np.expm1(rate * (start - sizes)) / rate - (sizes - start) * np.exp(log_density)
 
         if start >= self.upper:

@@ -26,7 +26,7 @@ _TAIL_PRECISION, _COARSE_PRECISION = 1e-12, 1e-7
 """Relative errors of the fitted tails, some digits below the 1e-8 and 1e-4 that their solvers promise."""
 _NOISY_PANELS = 10_000
 """A fit that needs so many panels is following rounding noise."""
-_LARGEST_EXPONENT = 600
+LARGEST_EXPONENT = 600
 """It leaves exp room below the overflow at 709, for the weights that multiply it."""
 _NO_POWER = "the tail of the law is not yet a pure power where floats end"
 
@@ -106,7 +106,7 @@ class LawNumerics(ABC):
         """
         nodes, weights = self.tail_rule(rate)
         beyond = self.beyond_tail if rate > 0 else 0.0
-        return float(weights @ -np.expm1(np.minimum(-rate * nodes, _LARGEST_EXPONENT))) + beyond
+        return float(weights @ -np.expm1(np.minimum(-rate * nodes, LARGEST_EXPONENT))) + beyond
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.quantile(rng.random(count))

@@ -26,12 +26,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
+from ruinsym.checks import ACCURACY, Array, Curve, warn_if_inaccurate
 from ruinsym.numerics.piecewise import distinct
 from ruinsym.problem import Problem
 from ruinsym.solvers import free_ruin_by, ripple
 from ruinsym.solvers.backward import PROMISED
-from ruinsym.solvers.backward.free_surplus_scheme import FARTHEST, Curve, Solution
+from ruinsym.solvers.backward.free_surplus_scheme import FARTHEST, Solution
 from ruinsym.solvers.scale.collocation.ladder_heights import breakpoints_of
 
 _AIM = 3e-5

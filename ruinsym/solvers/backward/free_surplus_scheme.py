@@ -9,11 +9,10 @@ The adjoint solution tells which panels it comes from.
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.numerics.galerkin import ORDERS, evaluate, weighted_evaluation
 from ruinsym.numerics.time_stepping import PadeStepper, Resolvent
 from ruinsym.problem import Problem
@@ -21,8 +20,6 @@ from ruinsym.solvers.backward import PROMISED, SMALLEST
 from ruinsym.solvers.backward.generator_matrix import Generator
 from ruinsym.solvers.backward.smearing import missed_ruin
 from ruinsym.solvers.ripple import heights, waves
-
-Curve: TypeAlias = Callable[[Array], Array]
 
 FARTHEST = 1e140
 """Panels end at so many claims. The generator has the square of the capital, which must fit a float."""

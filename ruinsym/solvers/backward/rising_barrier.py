@@ -29,13 +29,13 @@ from functools import partial
 
 import numpy as np
 
-from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.checks import Array, Curve, warn_if_inaccurate
 from ruinsym.claims.numerics import power_remainder
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS
 from ruinsym.problem import Problem
 from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.rising_barrier_refinement import initial_values
-from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
+from ruinsym.solvers.backward.terminal_value_problem import TerminalValueProblem
 from ruinsym.solvers.barrier_path import BarrierPath, barrier_path, pays_for_ever, ruin_is_certain_below
 
 _SMALLEST = 1e-12

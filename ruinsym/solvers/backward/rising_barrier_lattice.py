@@ -20,9 +20,9 @@ import math
 import numpy as np
 from scipy import fft, sparse, special
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.solvers.backward.tail_projection import mean_survival, survival_series
-from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
+from ruinsym.solvers.backward.terminal_value_problem import TerminalValueProblem
 
 _FIRST_CELLS = 4
 """At level 0, so many cells make up a typical claim, or any shorter length in the problem."""

@@ -22,13 +22,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
+from ruinsym.checks import ACCURACY, Array, Curve, warn_if_inaccurate
 from ruinsym.numerics.refinement import Approximation, refine_until_agreement, relative_change
 from ruinsym.solvers import ripple
 from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.rising_barrier_lattice import Lattice
 from ruinsym.solvers.backward.rising_barrier_scheme import Panels
-from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
+from ruinsym.solvers.backward.terminal_value_problem import TerminalValueProblem
 
 _AIM = 0.4 * PROMISED
 """For the error in each direction, so that their sum keeps the promise."""

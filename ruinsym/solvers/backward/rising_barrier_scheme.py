@@ -17,14 +17,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.numerics import galerkin
 from ruinsym.numerics.galerkin_convolution import StretchedConvolution
 from ruinsym.numerics.piecewise import Piecewise, gauss_rule
 from ruinsym.numerics.time_stepping import RADAU_STAGES, radau_change
 from ruinsym.solvers.backward import rising_barrier_mesh as mesh
 from ruinsym.solvers.backward.tail_projection import mean_survival
-from ruinsym.solvers.backward.terminal_value_problem import Curve, TerminalValueProblem
+from ruinsym.solvers.backward.terminal_value_problem import TerminalValueProblem
 
 _MOST_PANELS = 80
 """The convolution keeps a table for each pair of panels, which then take some 80 MB."""

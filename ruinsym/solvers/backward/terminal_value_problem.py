@@ -1,18 +1,13 @@
 """What `rising_barrier` hands to its two schemes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.payoffs import Payoff
 from ruinsym.solvers.barrier_path import BarrierPath
-
-Curve: TypeAlias = Callable[[Array], Array]
-"""A value as a function of the capital."""
 
 _QUANTILES = 1000
 """So many evenly spread quantiles stand for the law."""

@@ -28,13 +28,11 @@ Probability 29 (1997), 965-985.
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.checks import Array, Curve, warn_if_inaccurate
 from ruinsym.claims.numerics import LawNumerics
 from ruinsym.models import Dynamics
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise, distinct
@@ -53,8 +51,6 @@ from ruinsym.solvers.scale.collocation.ladder_heights import (
     warn_of_panel_error,
 )
 from ruinsym.solvers.scale.grid.ladder_heights import parts_without_atoms
-
-Curve: TypeAlias = Callable[[Array], Array]
 
 _HOPELESS_E_FOLDS = 80
 """A probability of survival below exp(-80) is far below the rounding of a ruin probability near 1."""
