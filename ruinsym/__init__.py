@@ -19,10 +19,13 @@ from ruinsym.exercises import check_answer
 from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk, SparreAndersen
 from ruinsym.questions import (
     adjustment_coefficient,
+    dividend_moment,
     expected_deficit,
     expected_dividends,
+    expected_injections,
     gerber_shiu,
     ruin_probability,
+    ruin_time_moment,
     ruin_time_transform,
     scale_function,
 )
@@ -63,8 +66,10 @@ __all__ = [
     "check_answer",
     "de_vylder_approximation",
     "diffusion_approximation",
+    "dividend_moment",
     "expected_deficit",
     "expected_dividends",
+    "expected_injections",
     "gerber_shiu",
     "law_with_moments",
     "optimal_barrier",
@@ -76,6 +81,7 @@ __all__ = [
     "reinsure",
     "required_capital",
     "ruin_probability",
+    "ruin_time_moment",
     "ruin_time_transform",
     "sample_path",
     "scale_function",

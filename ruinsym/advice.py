@@ -68,6 +68,7 @@ def _with_phase_type_laws(model: Any) -> Any:
 # Those that stay closest to the user's problem come first.
 CHANGES = (
     *map(_to_default, ("sequence", "steps", "absorb_at", "max_rate", "horizon")),
+    *map(_to_default, ("inject", "injection_cost", "order")),
     Change("a finite horizon", "horizon", lambda horizon: min(horizon, 1)),
     Change("steps", "steps", lambda steps: steps or 1),
     Change("a discount above 0", "discount", lambda discount: discount or 1),

@@ -1,4 +1,4 @@
-"""What a question values: the dividends, or a penalty that is paid at ruin."""
+"""What a question values: the dividends, a penalty at ruin, injections of capital, or the time of ruin."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Penalty: TypeAlias = Callable[[Any], Any]
 
 @dataclass(frozen=True)
 class Payoff:
-    """Every payoff solves the same equation, (generator - discount) f = 0, where no dividend is paid.
+    """Dividends and penalties alike solve (generator - discount) f = 0 where no dividend is paid.
 
     They differ in the boundary conditions alone. Dividends are 0 below 0 and have the slope 1 at a barrier.
     A penalty w is w(-x) below 0 and has the slope 0 at a barrier.
@@ -26,7 +26,7 @@ class Payoff:
     description
         What a message calls it.
     penalty
-        What is paid at ruin, or None for the dividends.
+        What counts at the moment of ruin, or None for the dividends.
     """
 
     trait: str
@@ -49,6 +49,10 @@ def unit(deficit: Array) -> Array:
     return np.ones_like(deficit)
 
 
+def nothing(deficit: Array) -> Array:
+    return np.zeros_like(deficit)
+
+
 def whole_deficit(deficit: Array) -> Array:
     return deficit
 
@@ -56,6 +60,8 @@ def whole_deficit(deficit: Array) -> Array:
 DIVIDENDS = Payoff("dividends", "the dividends", None)
 RUIN = Payoff("ruin", "ruin", unit)
 DEFICIT = Payoff("deficit", "the deficit", whole_deficit)
+INJECTIONS = Payoff("injections", "the injections", whole_deficit)
+RUIN_TIME = Payoff("ruin_time", "the moments of the time of ruin", nothing)
 
 
 def penalty_payoff(penalty: Penalty) -> Payoff:

@@ -7,14 +7,14 @@ model       classical (Poisson claims), renewal, diffusion or walk. A `Paulsen` 
             adds those of volatility, interest, return_volatility and return_intensity that are not 0.
 strategy    none, barrier, bands (two or more), threshold, line (one that does not fall), power, or
             moving (any other function of time)
-payoff      dividends, ruin (1 is paid), deficit, or penalty (any function of the deficit)
-options     each of discount, horizon, absorb_at, liquidate, steps, max_rate and sequence that
-            differs from its default below
+payoff      dividends, ruin (1 is paid), deficit, penalty (any function of the deficit), injections,
+            or ruin_time
+options     each field of `Problem` from `discount` to `sequence` that differs from its default
 ==========  =========================================================================================
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,7 @@ import numpy as np
 
 from ruinsym.checks import Array, Parameter, amounts, flag, integer, number
 from ruinsym.models import Dynamics, Model, check_model
-from ruinsym.payoffs import RUIN, Payoff
+from ruinsym.payoffs import INJECTIONS, RUIN, Payoff
 from ruinsym.strategies import Barrier, LinearBarrier, check_strategy
 
 
@@ -44,8 +44,12 @@ class Problem:
         Whether the surplus that is left at the horizon is paid out.
     steps
         The number of equal steps to the horizon, if the surplus is looked at only after each.
-    max_rate
-        For an optimiser, the highest rate at which dividends may flow.
+    inject
+        Whether the owners refill every deficit, so that ruin never comes. The payoff INJECTIONS implies it.
+    order
+        The power of the payoff whose mean is wanted.
+    max_rate, injection_cost
+        For an optimiser: the highest rate at which dividends may flow, and the price of 1 that is injected.
     sequence
         For a simulator, the source of its numbers.
     arguments
@@ -60,7 +64,10 @@ class Problem:
     absorb_at: float | None = None
     liquidate: bool = False
     steps: int | None = None
+    inject: bool = False
+    order: int = 1
     max_rate: float | None = None
+    injection_cost: float | None = None
     sequence: str = "random"
     arguments: frozenset[str] = field(default=frozenset(), compare=False)
 
@@ -71,6 +78,10 @@ class Problem:
     @property
     def dynamics(self) -> Dynamics:
         return self.model.dynamics
+
+    @property
+    def refills_deficits(self) -> bool:
+        return self.inject or self.payoff == INJECTIONS
 
     @property
     def lacks_strategy(self) -> bool:
@@ -96,9 +107,13 @@ class Problem:
 
 
 DEFAULTS = {
-    name: getattr(Problem, name)
-    for name in ("discount", "horizon", "absorb_at", "liquidate", "steps", "max_rate", "sequence")
+    option.name: option.default
+    for option in fields(Problem)
+    if option.name not in ("model", "strategy", "payoff", "arguments")
 }
+
+HIGHEST_ORDER = 20
+"""Each order of a moment builds on all lower ones, and takes over their errors."""
 
 
 def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> Problem:
@@ -109,6 +124,9 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
     horizon = _limit("horizon", given.horizon, at_least=0)
     if given.steps is not None and horizon == math.inf:
         raise ValueError(f"steps needs a finite horizon, got steps={given.steps!r} and {horizon=}")
+    order, cost = integer("order", given.order, at_least=1), given.injection_cost
+    if order > HIGHEST_ORDER:
+        raise ValueError(f"order must be at most {HIGHEST_ORDER}, got {order}")
     problem = Problem(
         given.model,
         given.strategy,
@@ -118,7 +136,10 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
         absorb_at=_optional_limit("absorb_at", given.absorb_at, above=0),
         liquidate=flag("liquidate", arguments.get("liquidate", False)),
         steps=None if given.steps is None else integer("steps", given.steps, at_least=1),
+        inject=flag("inject", given.inject),
+        order=order,
         max_rate=_optional_limit("max_rate", given.max_rate, at_least=0),
+        injection_cost=None if cost is None else number("injection_cost", cost, at_least=1),
         sequence=given.sequence,
         arguments=given.arguments,
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import Answer, amounts, integer, shaped
 from ruinsym.dispatch import ADJUSTMENT_COEFFICIENTS, SCALE_FUNCTIONS, solve
 from ruinsym.models import Model
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, Penalty, penalty_payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, INJECTIONS, RUIN, RUIN_TIME, Payoff, Penalty, penalty_payoff
 from ruinsym.problem import checked_problem, checked_problems, simplest
 from ruinsym.simulation.simulators import SIMULATE
 from ruinsym.solvers import AS_GOOD_AS_INFINITE
@@ -175,6 +175,7 @@ def expected_dividends(
     liquidate: bool = False,
     steps: ArrayLike | None = None,
     absorb_at: float | None = None,
+    inject: bool = False,
 ) -> Answer:
     """Return the expected present value of the dividends paid until ruin or the horizon.
 
@@ -192,6 +193,9 @@ def expected_dividends(
         steps to the horizon.
     absorb_at : float, optional
         A level at which a surplus with claims stops for good, and pays nothing more.
+    inject : bool, default False
+        Whether the owners refill every deficit, a negative `x` too, so that the dividends never end. What
+        that costs is not subtracted: see `expected_injections`.
 
     Returns
     -------
@@ -221,7 +225,98 @@ def expected_dividends(
         liquidate=liquidate,
         steps=steps,
         absorb_at=absorb_at,
+        inject=inject,
     )
+
+
+def expected_injections(
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, discount: float
+) -> Answer:
+    """Return the expected present value of the capital that owners inject, if they refill every deficit.
+
+    Each injection brings the surplus back to 0, and no higher.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `ruin_time_transform`.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`. A negative capital is refilled at once. Without discount the value is ``inf``
+        wherever ruin would be certain.
+
+    Examples
+    --------
+    From 0 the business is ruined with the probability 0.8, so it is refilled four times on average:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> round(rs.expected_injections(model, 0, discount=0), 4)
+    4.0
+    """
+    return _value(model, x, INJECTIONS, strategy=strategy, discount=discount)
+
+
+def dividend_moment(model: Model, x: ArrayLike, strategy: Strategy, *, discount: float, order: int) -> Answer:
+    """Return E[D**order], where D is the present value of the dividends until ruin.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `expected_dividends`. Beyond the order 1 the strategy must be a `Barrier`.
+    order : int
+        From 1 to 20.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`.
+
+    Examples
+    --------
+    The standard deviation of the dividends is nearly as large as their mean:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    >>> mean, square = (rs.dividend_moment(model, 2, rs.Barrier(5), discount=0.05, order=n) for n in (1, 2))
+    >>> round(mean, 2), round((square - mean**2) ** 0.5, 2)
+    (5.73, 4.74)
+    """
+    return _value(model, x, DIVIDENDS, strategy=strategy, discount=discount, order=order)
+
+
+def ruin_time_moment(
+    model: Model, x: ArrayLike, strategy: Strategy | None = None, *, order: int = 1
+) -> Answer:
+    """Return E[ruin time ** order], given that ruin comes.
+
+    Parameters
+    ----------
+    model, x
+        As for `ruin_probability`.
+    strategy : Barrier, optional
+        By default no dividends are paid.
+    order : int, default 1
+        From 1 to 20.
+
+    Returns
+    -------
+    float or ndarray
+        Of the shape of `x`; 0 for a negative capital. Without a barrier it is ``inf`` at a loading of 0,
+        and at a positive one if the claims have no moment of the next order.
+
+    Examples
+    --------
+    If ruin comes, it comes early. Under a barrier it is certain, but may take long:
+
+    >>> import ruinsym as rs
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    >>> round(rs.ruin_time_moment(model, 5), 2), round(rs.ruin_time_moment(model, 5, rs.Barrier(10)), 2)
+    (8.67, 207.62)
+    """
+    return _value(model, x, RUIN_TIME, strategy=strategy, order=order)
 
 
 def scale_function(model: Model, x: ArrayLike, *, discount: float, derivative: int = 0) -> Answer:
