@@ -75,7 +75,7 @@ def axes(xlabel: str, ylabel: str, **settings: Any) -> Axes:
 
 
 def draw_path(ax: Axes, path: SamplePath, *, label: str = "surplus", **style: Any) -> None:
-    """Draw a sample path above the line of ruin, and mark its ruin if there is one.
+    """Draw a sample path above the line of ruin, and mark its ruin or its injections.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ def draw_path(ax: Axes, path: SamplePath, *, label: str = "surplus", **style: An
     path : SamplePath
         What `sample_path` returned.
     label : str, default "surplus"
-        The path's entry in the legend. All ruins share one entry.
+        The path's entry in the legend. All ruins share one entry, and so do all injections.
     **style
         Passed to `Axes.plot`.
 
@@ -99,10 +99,14 @@ def draw_path(ax: Axes, path: SamplePath, *, label: str = "surplus", **style: An
     """
     ax.axhline(0, color="black", linewidth=0.8)
     ax.plot(path.times, path.surplus, label=label, **style)
+    _, labels = ax.get_legend_handles_labels()
     if path.surplus[-1] < 0:
-        _, labels = ax.get_legend_handles_labels()
         ruin_label = None if "ruin" in labels else "ruin"
         ax.plot(path.ruin_time, path.surplus[-1], "X", color="black", label=ruin_label)
+    refills = path.times[1:][path.injections[1:] > path.injections[:-1]]
+    if refills.size:
+        refill_label = None if "injection" in labels else "injection"
+        ax.plot(refills, 0 * refills, "^", color="black", markersize=5, label=refill_label)
 
 
 def draw_bands(ax: Axes, strategy: BandStrategy, *, capital: Literal["x", "y"] = "y") -> None:

@@ -28,7 +28,7 @@ _LEAST_STOP = 1e-8
 _ANGLES, _ANGLE_WEIGHTS = gauss_rule(6)
 
 
-def maxima(start: Array, stop: Array, variance: float, rng: np.random.Generator) -> Array:
+def maxima(start: Array, stop: Array, variance: Array | float, rng: np.random.Generator) -> Array:
     """Draw the maximum of each bridge, by inverting its distribution."""
     noise = 2 * variance * rng.standard_exponential(len(start))
     return (start + stop + np.sqrt((stop - start) ** 2 + noise)) / 2
@@ -46,6 +46,24 @@ def passages(
     stop = np.maximum(np.abs(stop[touched]), _LEAST_STOP * start)
     odds = rng.wald(start / stop, start**2 / variance)
     return touched, odds / (1 + odds)
+
+
+def refills(
+    start: Array, stop: Array, variance: Array | float, e_folds: Array | float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw the least total L(1) that keeps each bridge above 0, and its present value.
+
+    If the discount factor falls by k `e_folds` over the step, and the share S of the step is uniform,
+
+        ∫ exp(-k s) dL(s) = L(1) - E[k exp(-k S) (L(1) - L(S))].
+
+    One draw of S therefore leaves no bias, however the injections crowd within the step.
+    """
+    share = rng.random(len(start))
+    middle = rng.normal(start + share * (stop - start), np.sqrt(variance * share * (1 - share)))
+    early = np.maximum(maxima(-start, -middle, variance * share, rng), 0)
+    total = np.maximum(maxima(-middle, -stop, variance * (1 - share), rng), early)
+    return total, total - e_folds * np.exp(-e_folds * share) * (total - early)
 
 
 def share_above_zero(start: Array, stop: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, Budget, LivePaths
+from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, TRIAL_PATHS, Budget, LivePaths
 from ruinsym.simulation.simulator import Outcomes, Simulator
 
 CLAIMS_BEFORE_COMPLETION = 100
@@ -19,12 +19,13 @@ CLAIMS_BEFORE_COMPLETION = 100
 
 Any number is unbiased. A large one leaves little to the theory, which the simulation is meant to check.
 """
-_TRIAL_PATHS = 8
-"""Enough to tell the order of a path's length, and few enough to refuse within seconds."""
 
 
 class ClaimByClaim(Simulator):
-    """A live path has a `surplus`, a `time`, its discounted `dividends` so far, and the time of its `end`."""
+    """A live path has a `surplus`, a `time`, its discounted `dividends` so far, and the time of its `end`.
+
+    If the owners inject capital, it has its discounted `injections` too.
+    """
 
     @abstractmethod
     def run_within(self, budget: Budget, count: int, draws: Draws) -> Outcomes:
@@ -39,8 +40,8 @@ class ClaimByClaim(Simulator):
 
     def check_length(self) -> None:
         """Try a few paths. Their seed is fixed, so that a refusal does not depend on the user's."""
-        budget = Budget(_TRIAL_PATHS * MAX_CLAIMS_PER_PATH)
-        self.run_within(budget, _TRIAL_PATHS, Draws(np.random.default_rng(0)))
+        budget = Budget(TRIAL_PATHS * MAX_CLAIMS_PER_PATH)
+        self.run_within(budget, TRIAL_PATHS, Draws(np.random.default_rng(0)))
 
     @property
     def absorbing_level(self) -> float:
@@ -61,6 +62,7 @@ class ClaimByClaim(Simulator):
         self, live: LivePaths, draws: Draws, budget: Budget, rounds: Iterable[int] | None = None
     ) -> SimpleNamespace:
         """Return the state of each path when it has ended, or when the rounds are over."""
+        self.refill(live)
         live.keep((live.surplus >= 0) & (live.surplus < self.absorbing_level))
         for _ in self.rounds() if rounds is None else rounds:
             if not live:
@@ -68,6 +70,12 @@ class ClaimByClaim(Simulator):
             budget.spend(len(live))
             live.keep(self.advance(live, draws))
         return live.finish()
+
+    def refill(self, live: LivePaths) -> None:
+        if self.problem.inject:
+            short = np.flatnonzero(live.surplus < 0)
+            live.injections[short] -= live.surplus[short] * self.discounting.worth(live.time[short])
+            live.surplus[short] = 0
 
     def advance(self, live: LivePaths, draws: Draws) -> Array:
         """Take each path through its next claim, or to its end if that comes first. Tell which go on."""
@@ -78,4 +86,5 @@ class ClaimByClaim(Simulator):
         claims = draws.from_law(self.dynamics.claims, live.number)
         live.surplus = np.subtract(grown, claims, out=grown, where=has_claim)
         live.time = stop
+        self.refill(live)
         return has_claim & (live.surplus >= 0) & (live.surplus < self.safe_level)

@@ -1,25 +1,24 @@
-"""Paths of the Cramér-Lundberg surplus x + c t - S(t), free or under a barrier or bands.
+"""Paths of the Cramér-Lundberg surplus x + c t - S(t), free or under a barrier, bands or a threshold.
 
 They are exact, with no time grid. Without a horizon a path ends in ruin or by the frozen discount. Whether
 one that ends alive is ruined later is known if ruin is certain, and is otherwise drawn from its future
-ladder heights. That is the Pollaczek-Khinchine formula: the surplus sinks below its lowest level so far
-with the probability λ E[Y] / c, and then by a ladder height with the density P(Y > y) / E[Y].
-
-References
-----------
-S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
+ladder heights.
 """
 
+import math
+from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
 
 from ruinsym.checks import Array
-from ruinsym.simulation.bridge import TOUCHED
+from ruinsym.payoffs import RUIN_TIME
 from ruinsym.simulation.claim_by_claim import CLAIMS_BEFORE_COMPLETION, ClaimByClaim
 from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
+from ruinsym.simulation.infinite import is_capped
+from ruinsym.simulation.ladder import descend
 from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, Budget, LivePaths
 from ruinsym.simulation.simulator import Outcomes
 from ruinsym.solvers.asset import asset_moves
@@ -35,8 +34,9 @@ class Classical(ClaimByClaim):
 
     @property
     def ends_in_ladder_heights(self) -> bool:
-        is_free = self.is_endless and self.problem.strategy is None
-        return is_free and self.has_ladder_heights and self.dynamics.drift >= 0
+        _, rate = self.level_and_rate
+        is_free = self.is_endless and not is_capped(self.problem)
+        return is_free and self.has_ladder_heights and self.dynamics.drift >= rate
 
     @property
     def ends_at_a_level(self) -> bool:
@@ -52,8 +52,9 @@ class Classical(ClaimByClaim):
     def check_length(self) -> None:
         duration = min(self.problem.horizon, self.discounting.frozen_from)
         is_short = self.dynamics.intensity * duration <= MAX_CLAIMS_PER_PATH
-        # With other waits, or with time steps, the intensity does not tell the number of rounds.
-        if not (is_short and self.problem.model.traits == {"classical"}):
+        # With other waits, time steps or a threshold to climb, the intensity does not tell the rounds.
+        is_plain = self.problem.model.traits == {"classical"} and "threshold" not in self.problem.traits
+        if not (is_short and is_plain):
             super().check_length()
 
     def run_within(self, budget: Budget, count: int, draws: Draws) -> Outcomes:
@@ -66,6 +67,8 @@ class Classical(ClaimByClaim):
             end = self.discounting.end_times(count, rng)
         elif self.ends_in_ladder_heights:
             end = CLAIMS_BEFORE_COMPLETION / self.dynamics.intensity
+        if self.problem.inject:
+            more_state["injections"] = 0
         return LivePaths(count, surplus=self.capital, time=0, dividends=0, end=end, **more_state)
 
     def grow(self, live: LivePaths, stop: Array) -> Array:
@@ -82,32 +85,57 @@ class Classical(ClaimByClaim):
         return np.minimum(grown, ceiling)
 
     def complete(self, final: SimpleNamespace, rng: np.random.Generator, budget: Budget) -> Outcomes:
-        """Add the ruin that comes after a path's end. Under a discount it has no present value."""
-        surplus = final.surplus
-        worth_at_ruin = np.where(surplus < 0, self.discounting.worth(final.time), 0)
-        if self.ends_in_ladder_heights and not self.problem.discount:
-            surplus = self._descend_ladder(surplus, rng, budget)
-            worth_at_ruin = np.where(surplus < 0, 1.0, 0.0)
-        elif self.ends_in_ladder_heights and not self.ruin_is_certain:
-            surplus = self._descend_ladder(surplus, rng, budget)
-        return self.outcomes(final.dividends, surplus, self.ruin_is_certain | (surplus < 0), worth_at_ruin)
+        """Add what comes after a path's end. Under a discount only ruin counts, and has no present value."""
+        discount = self.problem.discount
+        worth_at_ruin = np.where(final.surplus < 0, self.discounting.worth(final.time), 0)
+        dividends = final.dividends
+        if self.ends_in_ladder_heights and not (discount and (self.ruin_is_certain or self.problem.inject)):
+            final = self._follow_for_ever(final, rng, budget)
+        is_ruined = final.surplus < 0
+        return self.outcomes(
+            dividends,
+            final.surplus,
+            self.ruin_is_certain | is_ruined,
+            worth_at_ruin if discount else is_ruined.astype(float),
+            ruin_time=final.time,
+            injections=getattr(final, "injections", 0),
+        )
 
-    def _descend_ladder(self, surplus: Array, rng: np.random.Generator, budget: Budget) -> Array:
-        """Return the first negative surplus, or the lowest one ever.
-
-        Before each ladder height, and after the last, a Brownian part with the variance σ² sinks by an
-        exponential amount with the mean σ² / 2c.
-        """
-        dynamics = self.dynamics
-        live = LivePaths(len(surplus), surplus=surplus)
-        live.keep(live.surplus >= 0)
+    def _follow_for_ever(
+        self, state: SimpleNamespace, rng: np.random.Generator, budget: Budget
+    ) -> SimpleNamespace:
+        """Go by ladder heights above the threshold, which is 0 without one, and by claims below it."""
+        level, rate = self.level_and_rate
+        paying = replace(
+            self.dynamics, premium=self.dynamics.premium - rate, drift=self.dynamics.drift - rate
+        )
+        is_timed = self.problem.payoff == RUIN_TIME
+        live = LivePaths(len(state.surplus), **vars(state) | {"end": math.inf})
         while live:
-            if dynamics.variance:
-                sunk = live.surplus - rng.exponential(dynamics.variance / 2 / dynamics.premium, len(live))
-                live.surplus = np.where(sunk < 0, TOUCHED, sunk)
-                live.keep(sunk >= 0)
-            live.keep(rng.random(len(live)) >= dynamics.drift / dynamics.premium)
-            budget.spend(len(live))
-            live.surplus -= dynamics.claims.numerics.sample_ladder_heights(len(live), rng)
+            above = np.flatnonzero(live.surplus >= level)
+            lowest, time = descend(paying, live.surplus[above] - level, rng, budget, is_timed)
+            live.surplus[above] = level + lowest
+            live.time[above] += time
+            live.keep(live.surplus < level)
+            self.refill(live)
             live.keep(live.surplus >= 0)
-        return live.finish().surplus
+            if live:
+                budget.spend(len(live))
+                self.advance(live, Draws(rng))
+        return live.finish()
+
+
+class ClassicalWithThreshold(Classical):
+    """Above b the surplus moves at the speed c - a. If that is negative, it comes to rest on b and pays c."""
+
+    def grow(self, live: LivePaths, stop: Array) -> Array:
+        level, rate = self.level_and_rate
+        premium, excess = self.dynamics.premium, live.surplus - level
+        arrival = np.minimum(live.time + np.maximum(-excess, 0) / premium, stop)
+        rest = stop
+        if rate > premium:
+            rest = np.minimum(arrival + np.maximum(excess, 0) / (rate - premium), stop)
+            live.dividends += premium * self.discounting.annuity(rest, stop)
+        live.dividends += rate * self.discounting.annuity(arrival, rest)
+        moved = np.maximum(excess, 0) + (premium - rate) * (stop - arrival)
+        return np.minimum(level + np.maximum(moved, 0), live.surplus + premium * (stop - live.time))

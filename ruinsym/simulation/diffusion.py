@@ -10,19 +10,25 @@ from abc import abstractmethod
 import numpy as np
 
 from ruinsym.checks import Array
+from ruinsym.payoffs import RUIN_TIME
 from ruinsym.simulation.draws import Draws
+from ruinsym.simulation.live_paths import TRIAL_PATHS
 from ruinsym.simulation.simulator import Outcomes, Simulator
 
 
 class DiffusionSimulator(Simulator):
-    """For a diffusion, a surplus of 0 is ruin too."""
+    """For a diffusion, a surplus of 0 is ruin too, unless injections reflect it there."""
 
     @abstractmethod
     def follow(self, count: int, rng: np.random.Generator) -> Outcomes:
-        """Follow a batch from a positive capital."""
+        """Follow a batch from a positive capital, or with injections from any."""
+
+    def check_length(self) -> None:
+        if self.problem.payoff == RUIN_TIME:
+            self.run(TRIAL_PATHS, Draws(np.random.default_rng(0)))
 
     def run(self, count: int, draws: Draws) -> Outcomes:
-        if self.capital <= 0:
+        if self.capital <= 0 and not self.problem.inject:
             return self.ruined_at_once(count, dividend=0)
         return self.follow(count, draws.rng)
 

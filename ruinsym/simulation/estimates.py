@@ -2,7 +2,8 @@
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import Answer, amounts, choice, flag, integer, number, random_seed, shaped
 from ruinsym.display import Shown, brief, table
 from ruinsym.models import Model
-from ruinsym.problem import checked_problems, simplest
+from ruinsym.problem import Problem, checked_problems, simplest
+from ruinsym.simulation.moments import dividend_moment, ruin_time_moment
 from ruinsym.simulation.points import SEQUENCES
 from ruinsym.simulation.sampling import batches_for, estimate
 from ruinsym.simulation.simulator import Outcomes
@@ -65,7 +67,7 @@ def _cell(value: float, error: float) -> str:
 
 @dataclass(frozen=True)
 class Simulation(Shown):
-    """The estimates from one set of paths.
+    """The estimates from one call of `simulate`.
 
     Attributes
     ----------
@@ -77,6 +79,12 @@ class Simulation(Shown):
         The present value of the deficit at ruin.
     ruin_time_transform : Estimate
         The present value of 1 paid at ruin.
+    injections : Estimate
+        The present value of the capital injected before the horizon. It is 0 without `inject`.
+    dividend_moment : Estimate or None
+        With an `order`, the mean of that power of the dividends' present value.
+    ruin_time_moment : Estimate or None
+        With an `order`, the mean of that power of the time of ruin, given ruin before the horizon.
 
     Examples
     --------
@@ -92,10 +100,25 @@ class Simulation(Shown):
     ruin: Estimate
     deficit: Estimate
     ruin_time_transform: Estimate
+    injections: Estimate = Estimate(0.0, 0.0)
+    dividend_moment: Estimate | None = None
+    ruin_time_moment: Estimate | None = None
+
+    def __post_init__(self) -> None:
+        # This leaves only estimates in vars(self). The class supplies the None.
+        for name in [name for name, part in vars(self).items() if part is None]:
+            del vars(self)[name]
+
+    @property
+    def _shown(self) -> dict[str, Estimate]:
+        return {name: part for name, part in vars(self).items() if name != "injections" or np.any(part.value)}
+
+    def __repr__(self) -> str:
+        return f"Simulation({', '.join(f'{name}={part!r}' for name, part in self._shown.items())})"
 
     def _repr_markdown_(self) -> str:
-        rows = zip(*(_cells(part) for part in vars(self).values()), strict=True)
-        headings = "dividends", "ruin", "deficit", "ruin time transform"
+        rows = zip(*map(_cells, self._shown.values()), strict=True)
+        headings = [name.replace("_", " ") for name in self._shown]
         return f"**Simulation**, with standard errors\n\n{table(headings, rows)}"
 
 
@@ -109,6 +132,8 @@ def simulate(
     absorb_at: float | None = None,
     liquidate: bool = False,
     steps: ArrayLike | None = None,
+    inject: bool = False,
+    order: int | None = None,
     paths: int,
     sequence: str = "random",
     seed: int | np.random.Generator | None = None,
@@ -125,6 +150,9 @@ def simulate(
     `ruin_probability`. With no discount either, nothing ends the dividends and the deficit: they stop there,
     and their standard error is ``inf``.
 
+    A mean that is infinite comes as ``inf``: without discount and horizon, that of the injections wherever
+    ruin would be certain, and that of the dividends above a threshold whose rate is at most the drift.
+
     Parameters
     ----------
     model, strategy, horizon
@@ -136,6 +164,16 @@ def simulate(
     steps : int or array_like, optional
         As for `ruin_probability`, and for a diffusion as for `expected_dividends`. Without it the surplus
         is watched without interruption.
+    inject : bool, default False
+        Whether the owners refill every deficit, so that ruin never comes.
+    order : int, optional
+        From 1 to 20. Two more runs then estimate the moments of this order, and the other estimates stay as
+        they are. The dividends are followed until the discount factor is exp(-20), which loses about
+        ``order * 2e-9`` of their moment. The time of ruin is followed for a `CramerLundberg` or a
+        `Diffusion` under any strategy but a rising barrier with claims, without `steps` or `absorb_at`, and
+        for a `Paulsen` under a barrier or bands. Elsewhere, or if ruin takes too many claims or steps, or
+        comes on fewer than two paths, its moment is 0 with the standard error ``inf``. A high moment rests
+        on a few paths, and then its standard error is itself uncertain.
     paths : int
         The number of paths, at least 2. They run in batches, so memory does not grow with it.
     sequence : str, default "random"
@@ -173,20 +211,30 @@ def simulate(
         absorb_at=absorb_at,
         liquidate=liquidate,
         steps=steps,
+        inject=inject,
+        order=1 if order is None else order,
         sequence=choice("sequence", sequence, SEQUENCES),
     )
-    batches = batches_for(paths, sequence, random_seed(seed))
-    executor = _as_executor(executor)
+    entropy, executor = np.random.SeedSequence(random_seed(seed)).entropy, _as_executor(executor)
+    runs, quantities = (1, len(Outcomes._fields)) if order is None else (3, len(Outcomes._fields) + 2)
+    paths_per_run = sum(batch.paths for batch in batches_for(paths, sequence, entropy))
 
-    means, errors = np.empty((2, len(Outcomes._fields), capital.size))
-    with _progress_bar(capital.size * sum(batch.paths for batch in batches), progress) as bar:
+    def run(problem: Problem, start: float) -> tuple[Outcomes, Outcomes]:
+        simulator = SIMULATORS.answer(problem, start, paths, instead=[EXPECTED_DIVIDENDS])
+        return estimate(simulator, batches_for(paths, problem.sequence, entropy), executor, bar.update)
+
+    found = np.empty((quantities, 2, capital.size))
+    with _progress_bar(capital.size * runs * paths_per_run, progress) as bar:
         for problem, is_asked in problems:
             for index in np.flatnonzero(is_asked):
-                start = number("x", capital.flat[index])
-                simulator = SIMULATORS.answer(simplest(problem), start, paths, instead=[EXPECTED_DIVIDENDS])
-                means[:, index], errors[:, index] = estimate(simulator, batches, executor, bar.update)
-    pairs = zip(means, errors, strict=True)
-    return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in pairs))
+                start, asked = number("x", capital.flat[index]), simplest(problem)
+                run_from_start = partial(run, start=start)
+                pairs: list[Any] = [*zip(*run_from_start(replace(asked, order=1)), strict=True)]
+                if order is not None:
+                    pairs.append(dividend_moment(asked, run_from_start))
+                    pairs.append(ruin_time_moment(asked, start, run_from_start))
+                found[..., index] = pairs
+    return Simulation(*(Estimate(shaped(mean, capital), shaped(error, capital)) for mean, error in found))
 
 
 def _as_executor(executor: Any) -> Executor | None:

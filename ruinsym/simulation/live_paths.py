@@ -12,6 +12,8 @@ MAX_CLAIMS_PER_PATH = 100_000
 """Paths that average more claims or steps are refused, where the run would seem to hang."""
 MAX_STEPS = 10 * MAX_CLAIMS_PER_PATH
 """The limit on a single path, and on `steps`."""
+TRIAL_PATHS = 8
+"""Enough to tell the order of a path's length, and few enough to refuse within seconds."""
 
 
 class LivePaths(SimpleNamespace):
@@ -47,6 +49,10 @@ class LivePaths(SimpleNamespace):
         return SimpleNamespace(**self._final)
 
 
+class TooLongError(ValueError):
+    """Paths have more claims or steps than allowed."""
+
+
 class Budget:
     """A number of claims or steps. To spend more refuses the simulation."""
 
@@ -65,8 +71,8 @@ def count_up_to(most: int) -> Iterator[int]:
     raise _too_long()
 
 
-def _too_long() -> ValueError:
-    return ValueError(
+def _too_long() -> TooLongError:
+    return TooLongError(
         f"paths would average more than {MAX_CLAIMS_PER_PATH:,} claims or steps, the most allowed; "
         "give a shorter horizon or a higher discount"
     )

@@ -6,7 +6,7 @@ gives them the same claims. A diffusion and a walk draw all their gains beforeha
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -41,6 +41,8 @@ class SamplePath:
         The dividends paid so far, not discounted.
     ruin_time : float
         When the path ended in ruin, or ``inf``.
+    injections : ndarray
+        The capital injected so far, not discounted.
 
     Examples
     --------
@@ -57,6 +59,11 @@ class SamplePath:
     surplus: Array
     dividends: Array
     ruin_time: float
+    injections: Array = field(default_factory=partial(np.zeros, 0), repr=False)
+
+    def __post_init__(self) -> None:
+        if not len(self.injections):
+            object.__setattr__(self, "injections", np.zeros(np.shape(self.times)))
 
 
 def sample_path(
@@ -66,6 +73,7 @@ def sample_path(
     *,
     horizon: float,
     absorb_at: float | None = None,
+    inject: bool = False,
     seed: int | np.random.Generator | None = None,
 ) -> SamplePath:
     """Follow one path until ruin, absorption or the horizon.
@@ -78,6 +86,8 @@ def sample_path(
         The initial capital.
     horizon : float
         Above 0. It may hold at most 100,000 expected claims, or periods of a walk.
+    inject : bool, default False
+        Whether the owners refill every deficit. After a claim the path shows the deficit, and then 0.
     seed : int or numpy.random.Generator, optional
         One seed gives the same claims under every strategy.
 
@@ -98,7 +108,7 @@ def sample_path(
     (array([5., 3.]), array([0., 2.]))
     """
     horizon = number("horizon", horizon, above=0)
-    problem = checked_problem(model, strategy=strategy, horizon=horizon, absorb_at=absorb_at)
+    problem = checked_problem(model, strategy=strategy, horizon=horizon, absorb_at=absorb_at, inject=inject)
     if (problem.dynamics.intensity + problem.dynamics.return_intensity) * horizon > MAX_CLAIMS_PER_PATH:
         raise ValueError(
             f"horizon must hold at most {MAX_CLAIMS_PER_PATH:,} expected claims, got {horizon:g}"
@@ -110,20 +120,27 @@ class _Pen:
     """Records corners. Its `time`, `surplus` and dividends `paid` are those of the last."""
 
     def __init__(self, capital: float) -> None:
-        self._corners: list[tuple[float, float, float]] = []
+        self._corners: list[tuple[float, float, float, float]] = []
+        self._injected = 0.0
         self.move_to(0.0, capital, 0.0)
 
-    def move_to(self, time: float, surplus: float, paid: float) -> None:
+    def move_to(self, time: float, surplus: float, paid: float, injection: float = 0) -> None:
         self.time, self.surplus, self.paid = time, surplus, paid
-        self._corners.append((time, surplus, paid))
+        self._injected += injection
+        self._corners.append((time, surplus, paid, self._injected))
+
+    def refill(self, problem: Problem) -> None:
+        if problem.inject and self.surplus < 0:
+            self.move_to(self.time, 0.0, self.paid, injection=-self.surplus)
 
     def pay_down_to(self, level: float) -> None:
         if self.surplus > level:
             self.move_to(self.time, level, self.paid + self.surplus - level)
 
     def path(self) -> SamplePath:
-        times, surplus, dividends = np.array(self._corners).T
-        return SamplePath(times, surplus, dividends, float(self.time) if self.surplus < 0 else math.inf)
+        times, surplus, dividends, injections = np.array(self._corners).T
+        ruin_time = float(self.time) if self.surplus < 0 else math.inf
+        return SamplePath(times, surplus, dividends, ruin_time, injections)
 
 
 def _ceiling(strategy: Any, surplus: float) -> float:
@@ -136,6 +153,7 @@ def _follow_claims(
     """`grow_until` draws the path between two claims. It may end the path, by stopping short of its time."""
     dynamics, horizon = problem.dynamics, problem.horizon
     draws, only_path = Draws(rng), np.zeros(1, int)
+    pen.refill(problem)
     while pen.surplus >= 0:
         if dynamics.waits is None:
             wait = rng.exponential(1 / (dynamics.intensity + dynamics.return_intensity))
@@ -147,6 +165,7 @@ def _follow_claims(
             break
         surplus = after_jump(dynamics, np.array([pen.surplus]), draws, only_path)
         pen.move_to(claim_time, surplus.item(), pen.paid)
+        pen.refill(problem)
     return pen.path()
 
 
@@ -161,6 +180,23 @@ def _straight_path(problem: Problem, capital: float, rng: np.random.Generator) -
         if arrival < stop:
             pen.move_to(arrival, ceiling, pen.paid)
         pen.move_to(stop, grown, pen.paid + premium * max(stop - arrival, 0))
+
+    return _follow_claims(problem, pen, rng, grow_until)
+
+
+def _path_with_threshold(problem: Problem, capital: float, rng: np.random.Generator) -> SamplePath:
+    premium, pen = problem.dynamics.premium, _Pen(capital)
+    level, rate = problem.strategy.level_and_rate
+
+    def grow_until(stop: float) -> None:
+        while pen.time < stop:
+            # On the threshold no more than the premium is paid.
+            paying = 0 if pen.surplus < level else rate if pen.surplus > level else min(rate, premium)
+            speed, distance = premium - paying, level - pen.surplus
+            arrival = pen.time + distance / speed if distance * speed > 0 else math.inf
+            time = min(arrival, stop)
+            surplus = level if arrival <= stop else pen.surplus + speed * (time - pen.time)
+            pen.move_to(time, surplus, pen.paid + paying * (time - pen.time))
 
     return _follow_claims(problem, pen, rng, grow_until)
 
@@ -226,7 +262,9 @@ def _excess(problem: Problem, time: float, surplus: float, gain: float) -> float
 def _flow_above_threshold(problem: Problem, time: float, surplus: float, gain: float) -> float:
     """The dividend under a threshold, which is paid for a step that began above it."""
     level, rate = problem.strategy.level_and_rate
-    return rate * (problem.horizon / _GRID_STEPS) if time > 0 and surplus - gain > level else 0.0
+    return (
+        rate * (problem.horizon / _GRID_STEPS) if time > 0 and (surplus - gain > level or level == 0) else 0.0
+    )
 
 
 def _diffusion_path(
@@ -237,14 +275,19 @@ def _diffusion_path(
 ) -> SamplePath:
     grid, step = np.linspace(0, problem.horizon, _GRID_STEPS + 1, retstep=True)
     gains = rng.normal(problem.dynamics.drift * step, np.sqrt(problem.dynamics.variance * step), _GRID_STEPS)
-    pen = _Pen(capital if capital > 0 else min(capital, TOUCHED))
+    pen = _Pen(capital if capital > 0 or problem.inject else min(capital, TOUCHED))
+    pen.refill(problem)
     for time, gain in zip(grid, np.append(0, gains), strict=True):
         if pen.surplus < 0:
             break
         free = pen.surplus + gain
         dividend = dividend_at(problem, time, free, gain)
+        left = free - dividend
         if time > 0 or dividend:
-            pen.move_to(time, free - dividend if free > dividend else TOUCHED, pen.paid + dividend)
+            if problem.inject:
+                pen.move_to(time, max(left, 0), pen.paid + dividend, injection=max(-left, 0))
+            else:
+                pen.move_to(time, left if left > 0 else TOUCHED, pen.paid + dividend)
     return pen.path()
 
 
@@ -267,7 +310,11 @@ def _walk_path(problem: Problem, capital: float, rng: np.random.Generator) -> Sa
 SAMPLE_PATHS: Table[SamplePath] = Table(
     "no simulator draws a path of",
     Row(_straight_path,
-        "classical renewal", "none barrier bands", needs="horizon"),
+        "classical", "none barrier bands", options="inject", needs="horizon"),
+    Row(_straight_path,
+        "renewal", "none barrier bands", needs="horizon"),
+    Row(_path_with_threshold,
+        "classical", "threshold", options="inject", needs="horizon"),
     Row(_invested_path,
         PAULSEN, "none", needs="horizon"),
     Row(_invested_path,
@@ -275,9 +322,11 @@ SAMPLE_PATHS: Table[SamplePath] = Table(
     Row(_path_below_rising_barrier,
         "classical interest", "none barrier line power", options="absorb_at", needs="horizon"),
     Row(partial(_diffusion_path, _excess),
-        "diffusion", "none barrier bands line power moving", needs="horizon"),
+        "diffusion", "none barrier", options="inject", needs="horizon"),
+    Row(partial(_diffusion_path, _excess),
+        "diffusion", "bands line power moving", needs="horizon"),
     Row(partial(_diffusion_path, _flow_above_threshold),
-        "diffusion", "threshold", needs="horizon"),
+        "diffusion", "threshold", options="inject", needs="horizon"),
     Row(_walk_path,
         "walk", "none barrier bands", needs="horizon"),
 )

@@ -5,7 +5,8 @@ By Skorokhod's formula the dividends up to t are the largest excess of the free 
     D(t) = max(0, max of X(s) - b(s) over s <= t).
 
 Over a step in which the barrier is straight, X - b is a Brownian bridge. Its maximum and the passage of X
-through 0 are drawn exactly, and steps are too short for a path to touch both the barrier and 0.
+through 0 are drawn exactly, and steps are too short for a path to touch both the barrier and 0. Injections
+reflect the path at 0 in the same way.
 
 References
 ----------
@@ -18,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinsym.simulation.bridge import maxima, passages
+from ruinsym.simulation.bridge import maxima, passages, refills
 from ruinsym.simulation.diffusion import DiffusionSimulator
 from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
 from ruinsym.simulation.simulator import Outcomes
@@ -46,35 +47,46 @@ class Chord(NamedTuple):
 
 class Reflected(DiffusionSimulator):
     def follow(self, count: int, rng: np.random.Generator) -> Outcomes:
-        kept = min(self.capital, self._height(0.0))
-        if kept == 0:
+        discount, inject = self.problem.discount, self.problem.inject
+        refilled = max(self.capital, 0)
+        kept = min(refilled, self._height(0.0))
+        if kept == 0 and not inject:
             return self.ruined_at_once(count, dividend=self.capital)
-        discount = self.problem.discount
-        live = LivePaths(count, surplus=kept, dividends=self.capital - kept)
-        worth, worth_at_ruin = 1.0, np.zeros(count)
+        live = LivePaths(count, surplus=kept, dividends=refilled - kept)
+        injections = np.full(count, refilled - self.capital, float)
+        worth, worth_at_ruin, ruin_time = 1.0, np.zeros(count), np.zeros(count)
         for chord, _ in zip(self._chords(), count_up_to(MAX_CLAIMS_PER_PATH), strict=False):
             step = chord.step
             variance = self.dynamics.variance * step
             free = live.surplus + self.increments(step, len(live), rng)
             excess = maxima(live.surplus - chord.first_height, free - chord.last_height, variance, rng)
             paid = np.maximum(excess, 0)
-            touched, share = passages(live.surplus, free, variance, rng)
-            live.surplus = free - paid
-            live.surplus[touched] = paid[touched] = 0
+            if inject:
+                injected, present_value = refills(live.surplus, free, variance, discount * step, rng)
+                injections[live.number] += worth * present_value
+                live.surplus = np.maximum(free + injected - paid, 0)
+                is_ruined = np.zeros(len(live), bool)
+            else:
+                touched, share = passages(live.surplus, free, variance, rng)
+                live.surplus = free - paid
+                live.surplus[touched] = paid[touched] = 0
+                # A barrier that comes down to 0 ruins at the end of the step, and a passage before it.
+                is_ruined = live.surplus <= 0
+                for ruined, delay in (live.number[is_ruined], step), (live.number[touched], step * share):
+                    worth_at_ruin[ruined] = worth * np.exp(-discount * delay)
+                    ruin_time[ruined] = chord.time + delay
             live.dividends += paid * worth * math.exp(-discount * step / 2)
-
-            # A barrier that comes down to 0 ruins at the end of the step, and a passage before it.
-            is_ruined = live.surplus <= 0
-            worth_at_ruin[live.number[is_ruined]] = worth * np.exp(-discount * step)
-            worth_at_ruin[live.number[touched]] = worth * np.exp(-discount * step * share)
             factor, lives_on = self.discounting.over_step(chord.time, step, len(live), rng)
             worth *= factor
             live.keep(lives_on & ~is_ruined)
             if not live:
                 break
         final = live.finish()
-        ruin = self.ruin_is_certain | (final.surplus <= 0)
-        return self.outcomes(final.dividends, np.maximum(final.surplus, 0), ruin, worth_at_ruin)
+        surplus = np.maximum(final.surplus, 0)
+        ruin = self.ruin_is_certain | ((surplus == 0) & (not inject))
+        return self.outcomes(
+            final.dividends, surplus, ruin, worth_at_ruin, ruin_time=ruin_time, injections=injections
+        )
 
     def _height(self, time: float) -> float:
         return float(self.problem.strategy.heights(np.array([time]))[0])

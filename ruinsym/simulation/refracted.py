@@ -4,7 +4,7 @@
 
 Without a strategy, a = 0. Each path has its own clock. Away from the threshold the drift is constant, so a
 long step is exact, with the passage through 0 drawn from the Brownian bridge. Near the threshold the steps
-are short, and the drift is averaged over the bridge.
+are short, and the drift is averaged over the bridge. Injections make up for the bridge's minimum.
 
 Without a horizon the frozen discount ends a path's payments, by setting its discount factor to 0. The path
 goes on until it is known whether it is ruined.
@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ruinsym.checks import Array
-from ruinsym.simulation.bridge import passages, share_above_zero
+from ruinsym.simulation.bridge import passages, refills, share_above_zero
 from ruinsym.simulation.diffusion import DiffusionSimulator
 from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
 from ruinsym.simulation.simulator import Outcomes
@@ -36,29 +36,28 @@ _LARGEST_CAPITAL = 1e100
 class Refracted(DiffusionSimulator):
     """A live path has a `surplus`, a `time`, its discounted `dividends` and its discount factor `worth`."""
 
-    @cached_property
-    def level_and_rate(self) -> tuple[float, float]:
-        return (0.0, 0.0) if self.problem.strategy is None else self.problem.strategy.level_and_rate
-
-    @cached_property
-    def ruin_is_certain(self) -> bool:
-        _, rate = self.level_and_rate
-        return self.is_endless and self.dynamics.drift <= rate
-
     def follow(self, count: int, rng: np.random.Generator) -> Outcomes:
         _, rate = self.level_and_rate
-        discount = self.problem.discount
-        if self.is_endless and not discount and 0 < rate <= self.dynamics.drift:
-            raise ValueError("the dividends have no finite mean; give a finite horizon or a discount above 0")
-        live = LivePaths(count, surplus=self.capital, time=0, dividends=0, worth=1)
+        discount, inject = self.problem.discount, self.problem.inject
+        live = LivePaths(count, surplus=max(self.capital, 0), time=0, dividends=0, worth=1)
+        injections = np.full(count, max(-self.capital, 0), float)
         worth_at_ruin = np.zeros(count)
         for _ in count_up_to(MAX_CLAIMS_PER_PATH):
             time_left = self.problem.horizon - live.time
             step = np.minimum(self._longest_step(live), time_left)
+            if inject and discount:
+                # Over more than an e-fold, the present value of the injections would scatter widely.
+                step = np.minimum(step, 1 / discount)
             moved, share_paying = self._move(live.surplus, step, rng)
-            touched, share = passages(live.surplus, moved, self.dynamics.variance * step, rng)
-            step[touched] *= share
-            moved[touched] = 0
+            variance, touched = self.dynamics.variance * step, np.zeros(0, int)
+            if inject:
+                injected, present_value = refills(live.surplus, moved, variance, discount * step, rng)
+                injections[live.number] += live.worth * present_value
+                moved += injected
+            else:
+                touched, share = passages(live.surplus, moved, variance, rng)
+                step[touched] *= share
+                moved[touched] = 0
             live.dividends += rate * share_paying * live.worth * step * exprel(-discount * step)
 
             factor = np.exp(-discount * step)
@@ -68,24 +67,27 @@ class Refracted(DiffusionSimulator):
             live.surplus = moved
             live.time += step
             live.worth *= factor
-            goes_on = (step < time_left) & (moved > 0)
+            goes_on = (step < time_left) & ((moved > 0) | inject)
             if self.is_endless:
                 goes_on &= ~self._is_settled(live)
             live.keep(goes_on)
             if not live:
                 break
         final = live.finish()
-        ruin = self.ruin_is_certain | (final.surplus <= 0)
-        return self.outcomes(final.dividends, final.surplus, ruin, worth_at_ruin)
+        ruin = self.ruin_is_certain | ((final.surplus <= 0) & (not inject))
+        return self.outcomes(
+            final.dividends, final.surplus, ruin, worth_at_ruin, ruin_time=final.time, injections=injections
+        )
 
     def _is_settled(self, live: LivePaths) -> Array:
         """Tell which endless paths have nothing more to pay, and are sure to be ruined or sure not to be."""
-        if self.ruin_is_certain:
+        discount = self.problem.discount
+        if self.ruin_is_certain or (self.problem.inject and discount):
             return live.worth == 0
         level, rate = self.level_and_rate
         safe_level = level + _SAFE_E_FOLDS / 2 * self.dynamics.variance / (self.dynamics.drift - rate)
         is_safe = live.surplus > safe_level
-        return is_safe & (live.worth == 0) if rate else is_safe
+        return is_safe & (live.worth == 0) if rate and discount else is_safe
 
     @cached_property
     def _crossing_step(self) -> float:
@@ -107,6 +109,10 @@ class Refracted(DiffusionSimulator):
     def _longest_step(self, live: LivePaths) -> Array:
         level, rate = self.level_and_rate
         drift, variance = self.dynamics.drift, self.dynamics.variance
+        if level * rate == 0 and self.problem.inject:
+            # Every step is exact. Without a horizon or a discount, some 15 of these reach the safe level.
+            is_open = self.is_endless and not self.problem.discount
+            return np.full(len(live), variance / (drift - rate) ** 2 if is_open else np.inf)
         if level * rate == 0:
             # Every step is exact, so the time may double with each.
             return live.time + min(self.capital, _LARGEST_CAPITAL) ** 2 / variance
@@ -121,7 +127,7 @@ class Refracted(DiffusionSimulator):
         level, rate = self.level_and_rate
         deviation = np.sqrt(self.dynamics.variance * step)
         free = surplus + self.dynamics.drift * step + deviation * rng.standard_normal(len(step))
-        share_paying = np.where(surplus > level, 1.0, 0.0)
+        share_paying = np.where(surplus > level, 1.0, float(level == 0))
         near = np.flatnonzero((step <= self._crossing_step) & (step > 0))
         start = (surplus[near] - level) / deviation[near]
         free_stop = (free[near] - level) / deviation[near]

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Batch:
         return self.samples * self.paths_per_sample
 
 
-def batches_for(paths: int, sequence: str, seed: int | None) -> list[Batch]:
+def batches_for(paths: int, sequence: str, seed: Any) -> list[Batch]:
     """Divide the paths. A scramble gets the largest power of 2 that leaves enough scrambles."""
     paths_per_sample = 1
     while sequence != "random" and 2 * paths_per_sample * _LEAST_SCRAMBLES <= paths:

@@ -10,22 +10,28 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
+from ruinsym.payoffs import RUIN_TIME
 from ruinsym.problem import Problem
 from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
-from ruinsym.solvers.certain_ruin import ruin_is_certain
+from ruinsym.simulation.infinite import infinite_means, level_and_rate, surely_falls_below_zero
 
 _BIAS_IN_STANDARD_ERRORS = 0.05
 """A bias of this size moves the coverage of a confidence interval by less than a tenth of a percent."""
 
 
 class Outcomes(NamedTuple):
-    """The quantities of a `Simulation`, with an entry for each path."""
+    """The quantities of a `Simulation`, with an entry for each path.
+
+    The dividends are raised to the problem's order. For the payoff RUIN_TIME, what is paid at ruin is not 1
+    but that power of its time.
+    """
 
     dividends: Array
     ruin: Array
     deficit: Array
     ruin_time_transform: Array
+    injections: Array
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,8 @@ class Simulator(ABC):
 
     def amend(self, means: Outcomes, errors: Outcomes) -> tuple[Outcomes, Outcomes]:
         """Correct the estimates and their standard errors for what no path can show."""
-        return means, errors
+        infinite = dict.fromkeys(infinite_means(self.problem, self.capital), np.array(math.inf))
+        return means._replace(**infinite), errors._replace(**infinite)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -63,8 +70,11 @@ class Simulator(ABC):
 
     @cached_property
     def ruin_is_certain(self) -> bool:
-        """Whether every path is ruined in the end, without dividends or under a barrier or bands."""
-        return self.is_endless and ruin_is_certain(self.dynamics, is_capped=self.problem.strategy is not None)
+        return not self.problem.inject and surely_falls_below_zero(self.problem)
+
+    @cached_property
+    def level_and_rate(self) -> tuple[float, float]:
+        return level_and_rate(self.problem)
 
     @cached_property
     def discounting(self) -> Discounting:
@@ -75,7 +85,16 @@ class Simulator(ABC):
         """The relative bias that time steps may leave, taking 1 / √paths for the relative standard error."""
         return _BIAS_IN_STANDARD_ERRORS / math.sqrt(self.paths)
 
-    def outcomes(self, dividends: Array, surplus: Array, ruin: Array, worth_at_ruin: Array) -> Outcomes:
+    def outcomes(
+        self,
+        dividends: Array,
+        surplus: Array,
+        ruin: Array,
+        worth_at_ruin: Array,
+        *,
+        ruin_time: Array | float = 0.0,
+        injections: Array | float = 0.0,
+    ) -> Outcomes:
         """Settle the final surplus: a negative one is the deficit, and a positive one may be paid out.
 
         `worth_at_ruin` is the discount factor at the time of ruin, and 0 on a path that was not ruined.
@@ -83,4 +102,15 @@ class Simulator(ABC):
         problem = self.problem
         if problem.liquidate:
             dividends = dividends + np.maximum(surplus, 0) * math.exp(-problem.discount * problem.horizon)
-        return Outcomes(dividends, ruin, worth_at_ruin * np.maximum(-surplus, 0), worth_at_ruin)
+        deficit = worth_at_ruin * np.maximum(-surplus, 0)
+        if problem.payoff == RUIN_TIME:
+            worth_at_ruin = np.where(ruin, ruin_time, 0) ** problem.order
+        injections = np.broadcast_to(injections, surplus.shape)
+        return Outcomes(dividends**problem.order, ruin, deficit, worth_at_ruin, injections)
+
+
+class EndlessInjections(Simulator):
+    """Follows no path: there is no ruin, and `amend` knows which of the other means are infinite."""
+
+    def run(self, count: int, draws: Draws) -> Outcomes:
+        return Outcomes(*np.zeros((len(Outcomes._fields), count)))

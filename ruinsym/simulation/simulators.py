@@ -6,7 +6,8 @@ from ruinsym.advice import OtherQuestion
 from ruinsym.dispatch import SOLVERS
 from ruinsym.payoffs import DIVIDENDS
 from ruinsym.problem import DEFAULTS
-from ruinsym.simulation.classical import Classical
+from ruinsym.simulation.classical import Classical, ClassicalWithThreshold
+from ruinsym.simulation.infinite import injections_are_infinite
 from ruinsym.simulation.invested import Invested
 from ruinsym.simulation.monitored import Monitored
 from ruinsym.simulation.period_ends import PeriodEnds
@@ -14,23 +15,33 @@ from ruinsym.simulation.reflected import Reflected
 from ruinsym.simulation.refracted import Refracted
 from ruinsym.simulation.renewal import Renewal, paths_end
 from ruinsym.simulation.rising_barrier import BelowRisingBarrier, payoff_has_an_end
-from ruinsym.simulation.simulator import Simulator
+from ruinsym.simulation.simulator import EndlessInjections, Simulator
 from ruinsym.simulation.walk import Walk
 from ruinsym.table import PAULSEN, Row, Table
 
 _OUTCOMES = "dividends ruin deficit"
-_OPTIONS = "discount horizon liquidate"
+_ALL_OUTCOMES = f"{_OUTCOMES} injections ruin_time"
+_OPTIONS = "discount horizon liquidate order"
 
 # fmt: off
 SIMULATORS: Table[Simulator] = Table(
     "no simulator follows",
     # Each row gives the simulator, then its models, strategies, payoffs and options.
+    Row(EndlessInjections,
+        "classical", "none barrier bands threshold", _ALL_OUTCOMES, f"{_OPTIONS} sequence inject",
+        when=injections_are_infinite),
+    Row(EndlessInjections,
+        "diffusion", "none barrier threshold", _ALL_OUTCOMES, f"{_OPTIONS} inject",
+        when=injections_are_infinite),
     Row(Classical,
-        "classical", "none barrier bands", _OUTCOMES, f"{_OPTIONS} sequence"),
+        "classical", "none barrier bands", _ALL_OUTCOMES, f"{_OPTIONS} sequence inject"),
+    Row(ClassicalWithThreshold,
+        "classical", "threshold", _ALL_OUTCOMES, f"{_OPTIONS} sequence inject"),
     Row(Invested,
         PAULSEN, "none", _OUTCOMES, f"{_OPTIONS} sequence"),
     Row(Invested,
-        "classical interest return_intensity", "barrier bands", _OUTCOMES, f"{_OPTIONS} sequence"),
+        "classical interest return_intensity", "barrier bands", f"{_OUTCOMES} ruin_time",
+        f"{_OPTIONS} sequence"),
     Row(Renewal,
         "renewal", "none barrier bands", _OUTCOMES, f"{_OPTIONS} sequence",
         when=paths_end),
@@ -38,11 +49,11 @@ SIMULATORS: Table[Simulator] = Table(
         "classical interest", "none barrier line power", _OUTCOMES, f"{_OPTIONS} sequence absorb_at",
         when=payoff_has_an_end),
     Row(Refracted,
-        "diffusion", "none threshold", _OUTCOMES, _OPTIONS),
+        "diffusion", "none threshold", _ALL_OUTCOMES, f"{_OPTIONS} inject"),
     Row(Reflected,
-        "diffusion", "barrier", _OUTCOMES, _OPTIONS),
+        "diffusion", "barrier", _ALL_OUTCOMES, f"{_OPTIONS} inject"),
     Row(Reflected,
-        "diffusion", "line power moving", _OUTCOMES, _OPTIONS,
+        "diffusion", "line power moving", f"{_OUTCOMES} ruin_time", _OPTIONS,
         needs="horizon"),
     Row(Monitored,
         "diffusion", "none barrier bands line power moving", _OUTCOMES, _OPTIONS,

@@ -17,8 +17,9 @@ RENEWAL = rs.SparreAndersen(claims=rs.Erlang(2, 2), waits=rs.Erlang(2, 2), premi
 DIFFUSION = rs.Diffusion(drift=0.5, volatility=1)
 WALK = rs.RandomWalk(steps={1: 0.7, -1: 0.2, -2: 0.1})
 BANDS, POWER = rs.Bands([1, 1.5, 4]), rs.PowerBarrier(3, 0.5, 2)
+INJECT = {"inject": True}
 
-# The last entry is the sum of the four estimates.
+# The last entry is the sum of the estimates.
 SIMULATIONS = [
     (CLASSICAL, None, {}, 0.520198611206),
     (CLASSICAL, BANDS, {}, 2.36233981855),
@@ -37,17 +38,26 @@ SIMULATIONS = [
     (DIFFUSION, POWER, {"horizon": 4}, 0.677751201876),
     (DIFFUSION, BANDS, {"horizon": 4, "steps": 9}, 0.50139292143),
     (WALK, rs.Barrier(6), {}, 1.13997137716),
+    (CLASSICAL, rs.Threshold(2, 0.3), {}, 1.28692186921),
+    (CLASSICAL, BANDS, INJECT, 1.89725450958),
+    (CLASSICAL, None, {"order": 2}, 48.7070324691),
+    (DIFFUSION, rs.Barrier(3), {"order": 2}, 1828.87153748),
+    (DIFFUSION, rs.Barrier(3), INJECT, 1.23636306203),
+    (DIFFUSION, rs.Threshold(2, 0.3), INJECT, 0.536745239035),
+    (DIFFUSION, rs.Barrier(0), INJECT, np.inf),
 ]
-# The last entry is the sum of the times, the surplus and the dividends at all corners.
+# The last entry is the sum of the times, the surplus, the dividends and the injections at all corners.
 PATHS = [
-    (CLASSICAL, BANDS, 193.44562867),
-    (RENEWAL, None, 180.866503804),
-    (SHARES, None, 31988.5154255),
-    (CRASHES, BANDS, 1191.34433048),
-    (BONDS, POWER, 24362.4407794),
-    (DIFFUSION, POWER, 2456.05625182),
-    (DIFFUSION, rs.Threshold(2, 0.3), 2430.59526224),
-    (WALK, rs.Barrier(3), 172),
+    (CLASSICAL, BANDS, {}, 193.44562867),
+    (RENEWAL, None, {}, 180.866503804),
+    (SHARES, None, {}, 31988.5154255),
+    (CRASHES, BANDS, {}, 1191.34433048),
+    (BONDS, POWER, {}, 24362.4407794),
+    (DIFFUSION, POWER, {}, 2456.05625182),
+    (DIFFUSION, rs.Threshold(2, 0.3), {}, 2430.59526224),
+    (WALK, rs.Barrier(3), {}, 172),
+    (CLASSICAL, rs.Threshold(1, 2), INJECT, 290.638355621),
+    (DIFFUSION, rs.Barrier(1), INJECT, 21470.4417288),
 ]
 
 
@@ -57,10 +67,11 @@ def test_a_seed_keeps_its_estimates(model, strategy, options, released):
     assert sum(estimate.value for estimate in vars(result).values()) == pytest.approx(released, rel=1e-9)
 
 
-@pytest.mark.parametrize(("model", "strategy", "released"), PATHS)
-def test_a_seed_keeps_its_sample_path(model, strategy, released):
-    path = rs.sample_path(model, 2, strategy, horizon=9, seed=1)
-    assert np.sum(path.times + path.surplus + path.dividends) == pytest.approx(released, rel=1e-9)
+@pytest.mark.parametrize(("model", "strategy", "options", "released"), PATHS)
+def test_a_seed_keeps_its_sample_path(model, strategy, options, released):
+    path = rs.sample_path(model, 2, strategy, horizon=9, seed=1, **options)
+    total = np.sum(path.times + path.surplus + path.dividends + path.injections)
+    assert total == pytest.approx(released, rel=1e-9)
 
 
 def rows_that_answer_none(table, problems, *more):
@@ -74,11 +85,12 @@ def test_every_simulator_has_a_pinned_case():
     problems = [
         Problem(model, strategy, discount=0.4, **options) for model, strategy, options, _ in SIMULATIONS
     ]
+    problems.append(Problem(CLASSICAL, BANDS, inject=True))  # draws nothing, and has no discount
     assert not rows_that_answer_none(SIMULATORS, problems, 2.0, 64)
 
 
 def test_every_kind_of_sample_path_has_a_pinned_case():
-    problems = [Problem(model, strategy, horizon=9) for model, strategy, _ in PATHS]
+    problems = [Problem(model, strategy, horizon=9, **options) for model, strategy, options, _ in PATHS]
     assert not rows_that_answer_none(SAMPLE_PATHS, problems, 2.0, np.random.default_rng(1))
 
 
