@@ -19,10 +19,15 @@ from ruinsym.symbolic.equations import (
     generator,
     integro_differential_equation,
 )
-from ruinsym.symbolic.hjb import hjb_equation, optimal_threshold, optimal_value, threshold_limit
+from ruinsym.symbolic.hjb import hjb_equation, optimal_value, threshold_limit
 from ruinsym.symbolic.linear_barrier import gerber_series
 from ruinsym.symbolic.lundberg import adjustment_coefficient, ruin_asymptote
-from ruinsym.symbolic.optimum import barrier_equation, optimal_barrier, positive_barrier_condition
+from ruinsym.symbolic.optimum import (
+    barrier_equation,
+    optimal_barrier,
+    optimal_threshold,
+    positive_barrier_condition,
+)
 from ruinsym.symbolic.quadrature import block_weights, quadrature_weights
 from ruinsym.symbolic.questions import (
     expected_deficit,

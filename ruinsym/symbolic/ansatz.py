@@ -36,13 +36,14 @@ from ruinsym.symbolic.typesetting import inline, listed
 class Ansatz:
     """The solutions of an `Equation` with constant coefficients, by the numerators of their transforms."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, *, keeps_unit_of_time: bool = False) -> None:
         self.equation, self.xi, self.taken = equation, equation.xi, equation.taken
         self.mean_gain = equation.generator.mean_gain
         self._abbreviations: dict[sp.Symbol, sp.Expr] = {}
         self._opening = [equation.generator_step()]
         self.generator = equation.generator
-        self._change_unit_of_time()
+        if not keeps_unit_of_time:
+            self._change_unit_of_time()
         self._abbreviate_premium()
         self.constant = letter("C", self.taken)
         self.modes = Modes(sp.Poly(self.polynomial, self.xi), self.taken, must_be_ordered=True)
@@ -202,9 +203,14 @@ class Ansatz:
         )
         return step(caption, self.equation.unknown(self.equation.x), total)
 
+    @property
+    def weights(self) -> dict[sp.Symbol, sp.Expr]:
+        """The letter for the weight of each explicit root, with that root."""
+        roots = self.modes.explicit_roots
+        return {letter(f"A_{count}", self.taken): root for count, root in enumerate(roots, 1)}
+
     def _explicit_steps(self) -> list[Step]:
-        roots, x = self.modes.explicit_roots, self.equation.x
-        weights = {letter(f"A_{count}", self.taken): root for count, root in enumerate(roots, 1)}
+        weights, x = self.weights, self.equation.x
 
         def summed(term: sp.Lambda) -> sp.Expr:
             return sp.Add(*(weight * term(root) for weight, root in weights.items()))

@@ -189,33 +189,6 @@ def smooth_fit(
     return of_level, of_value.provided(equation.discount > 0, equation.capital >= 0)
 
 
-def optimal_threshold(model: Model, *, discount: Parameter, max_rate: Parameter) -> Derivation:
-    """Derive the surplus above which a diffusion should pay at the largest rate.
-
-    Parameters
-    ----------
-    model : Diffusion
-        The surplus without dividends.
-    discount, max_rate : expression
-        The force of interest, and the bound on the rate of dividends. Both are above 0.
-
-    Returns
-    -------
-    Derivation
-        Of the threshold, cut off at 0.
-
-    Examples
-    --------
-    >>> import ruinsym as rs
-    >>> model = rs.Diffusion(drift=1, volatility=1)
-    >>> rs.symbolic.optimal_threshold(model, discount=0.1, max_rate=2).result.evalf(5)
-    2.4822
-    """
-    require_model(model, "the best threshold", "diffusion")
-    of_level, _ = smooth_fit(model, 0, discount, expression("max_rate", max_rate, above=0))
-    return of_level
-
-
 def optimal_value(
     model: Model, x: Parameter, *, discount: Parameter, max_rate: Parameter = None
 ) -> Derivation:
@@ -223,10 +196,12 @@ def optimal_value(
 
     Parameters
     ----------
-    model, discount, max_rate
-        As for `optimal_threshold`, but by default the rate has no bound.
+    model : Diffusion
+        The surplus without dividends.
     x : expression
         The initial capital, at least 0.
+    discount, max_rate
+        As for `optimal_threshold`, but by default the rate has no bound.
 
     Returns
     -------
@@ -259,8 +234,10 @@ def threshold_limit(model: Model, *, discount: Parameter) -> Derivation:
 
     Parameters
     ----------
-    model, discount
-        As for `optimal_threshold`. The drift must be positive.
+    model : Diffusion
+        One with a positive drift. With claims the best barrier is reached when the bound is the premium.
+    discount : expression
+        The force of interest, above 0.
 
     Returns
     -------
@@ -278,7 +255,7 @@ def threshold_limit(model: Model, *, discount: Parameter) -> Derivation:
     require_model(model, "the limit of the best threshold", "diffusion")
     equation = Brownian(model, 0, expression("discount", discount, above=0))
     rate = equation.positive_letter("u_0")
-    bounded = optimal_threshold(model, discount=discount, max_rate=rate)
+    bounded, _ = smooth_fit(model, 0, discount, rate)
     interior = bounded.steps[-2].equation.rhs  # the last step only cuts it off at 0
     theta_1, theta_2, _, at_level = bounded.letters
 

@@ -149,6 +149,8 @@ class Modes:
         With an `order` it is that derivative. The numerator must vanish at the root that is `skipped`, which
         is 0 or the largest.
         """
+        if numerator == 0:
+            return sp.S.Zero
         derived = numerator * self.variable**order
         if x == 0:
             remainder = sp.rem(sp.Poly(derived, self.variable), self.polynomial)

@@ -1,4 +1,4 @@
-"""Conditions for the best barrier.
+"""Conditions for the best barrier, and the tables of the best barrier and the best threshold.
 
 Under a barrier b the owners hold C(b) h(x) + p(x), with the homogeneous solution h and, if they cover the
 deficit, a particular one p. The slope 1 at b fixes C(b). It is stationary exactly where the value has no
@@ -8,6 +8,8 @@ References
 ----------
 H. U. Gerber, An Introduction to Mathematical Risk Theory, Huebner Foundation, 1979.
 """
+
+from dataclasses import replace
 
 import sympy as sp
 
@@ -37,6 +39,7 @@ from ruinsym.symbolic.symbols import (
     symbols_of,
     without_integrals,
 )
+from ruinsym.symbolic.threshold import best_threshold
 from ruinsym.symbolic.typesetting import inline
 from ruinsym.table import Row, Table
 
@@ -154,14 +157,31 @@ def _best_for_exponential_claims(problem: Problem) -> Derivation:
 
 
 def _best_for_diffusion(problem: Problem) -> Derivation:
-    of_level, _ = smooth_fit(problem.model, 0, problem.discount, None)
+    of_level, _ = smooth_fit(problem.model, 0, problem.discount, problem.max_rate)
     return of_level
+
+
+def _threshold_for_exponential_claims(problem: Problem) -> Derivation:
+    derivation = best_threshold(problem)
+    if derivation is not None:
+        return derivation
+    barrier = _best_for_exponential_claims(problem)
+    (caption, equation), *others = barrier.steps
+    reason = "The bound allows paying the whole premium, and a threshold with such a rate is a barrier."
+    return replace(barrier, steps=(Step(f"{reason} {caption}", equation), *others))
 
 
 BEST_BARRIERS: Table[Derivation] = Table(
     "no derivation gives the best barrier for",
     Row(_best_for_diffusion, "diffusion", needs="discount"),
     Row(_best_for_exponential_claims, "classical", needs="discount", when=has_exponential_claims),
+)
+BEST_THRESHOLDS: Table[Derivation] = Table(
+    "no derivation gives the best threshold for",
+    Row(_best_for_diffusion, "diffusion", needs="discount max_rate"),
+    Row(
+        _threshold_for_exponential_claims, "classical", needs="discount max_rate", when=has_exponential_claims
+    ),
 )
 BARRIER_EQUATIONS: Table[Derivation] = Table(
     "no derivation gives the equation of the best barrier for",
@@ -272,3 +292,32 @@ def optimal_barrier(model: Model, *, discount: Parameter) -> Derivation:
     10*log(125/48)/7
     """
     return BEST_BARRIERS.answer(_discounted_problem(model, discount), instead=[_BARRIER_EQUATION, _NUMERIC])
+
+
+def optimal_threshold(model: Model, *, discount: Parameter, max_rate: Parameter) -> Derivation:
+    """Derive the surplus above which it is best to pay at the largest rate.
+
+    Parameters
+    ----------
+    model : model
+        A `Diffusion`, or a `CramerLundberg` with exponential claims.
+    discount, max_rate : expression
+        The force of interest, and the bound on the rate of dividends. Both are above 0.
+
+    Returns
+    -------
+    Derivation
+        Of the threshold, cut off at 0. With claims it is b* once the bound reaches the premium.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> model = rs.Diffusion(drift=1, volatility=1)
+    >>> rs.symbolic.optimal_threshold(model, discount=0.1, max_rate=2).result.evalf(5)
+    2.4822
+    """
+    # A refusal must not advise dropping the bound, so it is none of the problem's arguments.
+    problem = replace(
+        _discounted_problem(model, discount), max_rate=expression("max_rate", max_rate, above=0)
+    )
+    return BEST_THRESHOLDS.answer(problem)

@@ -28,6 +28,7 @@ from ruinsym.symbolic.scope import (
     symbolic_problem,
 )
 from ruinsym.symbolic.symbols import expression
+from ruinsym.symbolic.threshold import under_threshold
 from ruinsym.table import ANY_MODEL, ANY_PAYOFF, ANY_STRATEGY, AT_RUIN, PAULSEN, Row, Table
 
 
@@ -81,6 +82,12 @@ DERIVATIONS: Table[Derivation] = Table(
     Row(classical.under_barrier,
         "classical", "barrier", "dividends", "discount",
         when=has_rational_claims),
+    Row(under_threshold,
+        "classical", "threshold", AT_RUIN, "discount",
+        when=_has_rational_transform),
+    Row(under_threshold,
+        "classical", "threshold", "dividends",
+        needs="discount", when=has_rational_claims),
     Row(renewal.ruin,
         "renewal", "none", "ruin", "discount",
         when=renewal.has_rational_laws),
@@ -139,7 +146,8 @@ def ruin_probability(model: Model, x: Parameter, strategy: Strategy | None = Non
     x : expression
         The initial capital.
     strategy : strategy, optional
-        A `Barrier`, or for a `Diffusion` a `Threshold` too.
+        A `Barrier`. A `Diffusion` and a `CramerLundberg` with rational claims take a `Threshold` too, whose
+        rate is taken to lie below the premium unless it is known not to.
 
     Returns
     -------
@@ -256,7 +264,8 @@ def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discou
     Returns
     -------
     Derivation
-        For a `Diffusion` and for `Constant` claims the result has a piece for each side of the level.
+        For a `Diffusion`, a `Threshold` and `Constant` claims the result has a piece for each side of the
+        level.
 
     Examples
     --------

@@ -12,6 +12,7 @@ from ruinsym.symbolic.infinitesimal_generator import Generator
 x, b, t, nu, q = sp.symbols("x b t nu q", positive=True)
 R = sp.Rational
 DISCOUNT, LINE, BARRIER = R(1, 10), rs.LinearBarrier(b, R(1, 4)), rs.Barrier(b)
+THRESHOLD = rs.Threshold(1, R(1, 4))
 CANDIDATE = sp.exp(-x / 3) + x**2
 
 CLASSICAL = rs.CramerLundberg(claims=rs.Exponential(2), intensity=1, premium=R(3, 2))
@@ -35,6 +36,8 @@ CALLS = [
     ("gerber_shiu", [CLASSICAL], (x,), {"discount": DISCOUNT, "penalty": lambda deficit: deficit**2}),
     ("expected_dividends", [CLASSICAL, INTEREST, DIFFUSION, WALK], (x, BARRIER), {"discount": DISCOUNT}),
     ("expected_dividends", [DIFFUSION], (x, rs.Threshold(1, 2)), {"discount": DISCOUNT}),
+    ("expected_dividends", [CLASSICAL, ERLANG], (x, THRESHOLD), {"discount": DISCOUNT}),
+    ("ruin_probability", [CLASSICAL], (x, THRESHOLD), {}),
     ("ruin_probability", [CONSTANT], (x,), {}),
     ("expected_dividends", [CONSTANT], (x, BARRIER), {"discount": DISCOUNT}),
     ("scale_function", [CLASSICAL, CONSTANT], (2,), {"discount": DISCOUNT}),
@@ -58,6 +61,7 @@ CALLS = [
     ("paying_system", [ERLANG], (), {}),
     ("hjb_equation", [DIFFUSION], (x**3, x), {"discount": DISCOUNT, "max_rate": 1}),
     ("optimal_threshold", [DIFFUSION], (), {"discount": DISCOUNT, "max_rate": 2}),
+    ("optimal_threshold", [CLASSICAL], (), {"discount": DISCOUNT, "max_rate": 1}),
     ("optimal_value", [DIFFUSION], (x,), {"discount": DISCOUNT}),
     ("threshold_limit", [DIFFUSION], (), {"discount": DISCOUNT}),
     ("moving_barrier_equation", [PERTURBED], (sp.Function("W")(x, b), LINE), {"discount": DISCOUNT}),
