@@ -116,6 +116,13 @@ HIGHEST_ORDER = 20
 """Each order of a moment builds on all lower ones, and takes over their errors."""
 
 
+def checked_order(value: object) -> int:
+    order = integer("order", value, at_least=1)
+    if order > HIGHEST_ORDER:
+        raise ValueError(f"order must be at most {HIGHEST_ORDER}, got {order}")
+    return order
+
+
 def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> Problem:
     """Check what a user passed to a numeric question, and return it as a problem."""
     given = Problem(check_model(model), payoff=payoff, arguments=frozenset(arguments), **arguments)
@@ -124,9 +131,7 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
     horizon = _limit("horizon", given.horizon, at_least=0)
     if given.steps is not None and horizon == math.inf:
         raise ValueError(f"steps needs a finite horizon, got steps={given.steps!r} and {horizon=}")
-    order, cost = integer("order", given.order, at_least=1), given.injection_cost
-    if order > HIGHEST_ORDER:
-        raise ValueError(f"order must be at most {HIGHEST_ORDER}, got {order}")
+    cost = given.injection_cost
     problem = Problem(
         given.model,
         given.strategy,
@@ -137,7 +142,7 @@ def checked_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> P
         liquidate=flag("liquidate", arguments.get("liquidate", False)),
         steps=None if given.steps is None else integer("steps", given.steps, at_least=1),
         inject=flag("inject", given.inject),
-        order=order,
+        order=checked_order(given.order),
         max_rate=_optional_limit("max_rate", given.max_rate, at_least=0),
         injection_cost=None if cost is None else number("injection_cost", cost, at_least=1),
         sequence=given.sequence,

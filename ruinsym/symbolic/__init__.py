@@ -30,10 +30,13 @@ from ruinsym.symbolic.optimum import (
 )
 from ruinsym.symbolic.quadrature import block_weights, quadrature_weights
 from ruinsym.symbolic.questions import (
+    dividend_moment,
     expected_deficit,
     expected_dividends,
+    expected_injections,
     gerber_shiu,
     ruin_probability,
+    ruin_time_moment,
     ruin_time_transform,
     scale_function,
 )
@@ -58,8 +61,10 @@ __all__ = [
     "density_equation",
     "differential_equation",
     "discounted_gain_moment",
+    "dividend_moment",
     "expected_deficit",
     "expected_dividends",
+    "expected_injections",
     "generator",
     "gerber_series",
     "gerber_shiu",
@@ -78,6 +83,7 @@ __all__ = [
     "region_boundaries",
     "ruin_asymptote",
     "ruin_probability",
+    "ruin_time_moment",
     "ruin_time_transform",
     "scale_function",
     "taylor_start",

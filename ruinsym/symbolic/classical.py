@@ -112,7 +112,7 @@ def _in_floats(ansatz: Ansatz, x: sp.Expr, level: sp.Expr, is_dividends: bool) -
 
 def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
     level = exact(problem.strategy.levels[0])
-    equation = equation_of(problem, capital, level)
+    equation = equation_of(problem, capital, level, problem.injection_cost or sp.S.One)
     if problem.payoff == RUIN and equation.discount.is_zero:
         return ruin_when_capped(problem, capital)
     ansatz, x, unknown = Ansatz(equation), equation.x, equation.unknown

@@ -94,6 +94,13 @@ class Brownian:
         steps.append(equalities(caption, self.letters))
         return sp.exp(self.theta_1 * self.x), sp.exp(-self.theta_2 * self.x), steps
 
+    def take_drift_as_positive(self, steps: list[Step]) -> None:
+        """Without discount, write the roots of the last step for a positive drift, if its sign is unknown."""
+        positive = {sp.Abs(self.drift): self.drift}
+        self.letters = {name: value.xreplace(positive) for name, value in self.letters.items()}
+        self.for_floats = {}
+        steps[-1] = equalities(steps[-1].caption, self.letters)
+
     def solve_above(
         self, unknown: sp.Expr, level: sp.Expr, rate: sp.Expr, payoff: Payoff
     ) -> tuple[sp.Expr, list[Step]]:
@@ -147,11 +154,8 @@ def without_dividends(problem: Problem, capital: sp.Expr) -> Derivation:
         caption = "Without a positive drift only constants stay bounded, and from 0 ruin comes at once:"
         decaying = sp.S.One
     else:
-        # A drift whose sign is unknown is taken to be positive.
-        positive = {sp.Abs(drift): drift}
-        equation.letters = {name: value.xreplace(positive) for name, value in equation.letters.items()}
-        equation.for_floats, conditions = {}, [drift > 0]
-        steps[-1] = equalities(steps[-1].caption, equation.letters)
+        equation.take_drift_as_positive(steps)
+        conditions = [drift > 0]
         caption = "With a positive drift the solution vanishes far out, and from 0 ruin comes at once:"
     steps.append(step(caption, unknown, decaying))
     return at_capital(equation.finish(decaying, steps, decaying), unknown, capital).provided(*conditions)
@@ -173,7 +177,7 @@ def with_dividends(problem: Problem, capital: sp.Expr) -> Derivation:
         level, rate = exact(strategy.level), exact(strategy.rate)
     else:
         level, rate = exact(strategy.levels[0]), None
-    equation = Brownian(problem.model, capital, problem.discount, level, rate)
+    equation = Brownian(problem.model, capital, problem.discount, level, rate, problem.injection_cost)
     x, constant = equation.x, letter("C", equation.taken)
     unknown, introduction = value_of(problem, x, equation.taken)
     is_undiscounted = equation.discount.is_zero

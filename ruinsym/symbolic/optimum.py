@@ -17,16 +17,19 @@ from ruinsym.advice import OtherQuestion
 from ruinsym.checks import Parameter
 from ruinsym.control import optimisers
 from ruinsym.models import Model
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, Payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
-from ruinsym.symbolic import kummer
+from ruinsym.strategies import Barrier
+from ruinsym.symbolic import classical, diffusion, kummer
 from ruinsym.symbolic.ansatz import Ansatz
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.hjb import smooth_fit
+from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.scope import (
     has_exponential_claims,
     has_rational_claims,
+    has_rational_generator,
     meaning_of_value,
     numeric_twin,
     symbolic_problem,
@@ -41,6 +44,7 @@ from ruinsym.symbolic.symbols import (
 )
 from ruinsym.symbolic.threshold import best_threshold
 from ruinsym.symbolic.typesetting import inline
+from ruinsym.symbolic.unknowns import both_forms, continued
 from ruinsym.table import Row, Table
 
 
@@ -171,10 +175,54 @@ def _threshold_for_exponential_claims(problem: Problem) -> Derivation:
     return replace(barrier, steps=(Step(f"{reason} {caption}", equation), *others))
 
 
+def _with_injections(problem: Problem, level: sp.Expr) -> Derivation:
+    """Weigh a unit that is paid out at the barrier against the injection that it would save."""
+    cost = problem.injection_cost
+    at_ruin = replace(problem, strategy=Barrier(level), payoff=RUIN)
+    derive = diffusion.with_dividends if "diffusion" in problem.traits else classical.under_barrier
+    transform = derive(at_ruin, level)
+    at_level = transform.steps[-1].equation.lhs
+    caption = (
+        "One more unit that is kept at the barrier costs the owners 1 now. It lowers their next injection, "
+        f"which is due at the time of ruin and costs {inline(cost)} a unit. So raising the barrier pays while "
+        f"the following is negative. As {inline(at_level)} falls with the barrier, the best one is the "
+        "only zero, or 0 if there is none:"
+    )
+    result, for_floats = (1 - cost * form for form in both_forms(transform))
+    steps = (*transform.steps, step(caption, result))
+    derivation = replace(transform, compact=result, steps=steps, for_floats=for_floats)
+    return derivation.provided(level >= 0, problem.discount > 0, cost >= 1)
+
+
+def _explicit_with_injections(problem: Problem) -> Derivation | None:
+    """Return the best barrier where its equation is not transcendental: at 0, or without a drift."""
+    cost = problem.injection_cost
+    level = letter("b", symbols_of(problem.model, problem.discount, cost), nonnegative=True)
+    at_zero = sp.simplify(_with_injections(problem, sp.S.Zero).result)
+    is_driftless = "diffusion" in problem.traits and Generator.of(problem.model).drift.is_zero
+    if not (at_zero.is_nonnegative or is_driftless):
+        return None
+    stationary = _with_injections(problem, level)
+    if at_zero.is_nonnegative:
+        caption, best = f"At 0 the left side is {inline(at_zero)}, so no higher barrier pays:", sp.S.Zero
+    else:
+        caption = "Without a drift the two rates are equal, and the transform is 1 over a hyperbolic cosine:"
+        best = sp.acosh(cost) / next(iter(stationary.letters))
+    return continued(stationary, caption, sp.Symbol(f"{level}^*"), (best, best))
+
+
 BEST_BARRIERS: Table[Derivation] = Table(
     "no derivation gives the best barrier for",
     Row(_best_for_diffusion, "diffusion", needs="discount"),
     Row(_best_for_exponential_claims, "classical", needs="discount", when=has_exponential_claims),
+    Row(
+        _explicit_with_injections,
+        "classical diffusion",
+        payoffs="dividends",
+        needs="discount injection_cost",
+        when=has_rational_generator,
+        may_decline=True,
+    ),
 )
 BEST_THRESHOLDS: Table[Derivation] = Table(
     "no derivation gives the best threshold for",
@@ -186,6 +234,13 @@ BEST_THRESHOLDS: Table[Derivation] = Table(
 BARRIER_EQUATIONS: Table[Derivation] = Table(
     "no derivation gives the equation of the best barrier for",
     Row(_stationary_barrier, "classical", needs="discount", when=has_rational_claims),
+    Row(
+        _with_injections,
+        "classical diffusion",
+        payoffs="dividends",
+        needs="discount injection_cost",
+        when=has_rational_generator,
+    ),
     Row(kummer.stationary_barrier, "classical", needs="interest discount", when=kummer.may_have_optimum),
     Row(
         kummer.no_optimum,
@@ -204,12 +259,22 @@ _BARRIER_EQUATION = OtherQuestion("symbolic.barrier_equation", BARRIER_EQUATIONS
 _NUMERIC = numeric_twin("optimal_barrier", optimisers.BEST_BARRIERS)
 
 
-def _discounted_problem(model: Model, discount: Parameter, payoff: Payoff = DIVIDENDS) -> Problem:
-    return symbolic_problem(model, payoff, discount=expression("discount", discount, above=0))
+def _discounted_problem(
+    model: Model, discount: Parameter, payoff: Payoff = DIVIDENDS, injection_cost: Parameter = None
+) -> Problem:
+    arguments = {"discount": expression("discount", discount, above=0)}
+    if injection_cost is not None:
+        arguments["injection_cost"] = expression("injection_cost", injection_cost, at_least=1)
+    return symbolic_problem(model, payoff, **arguments)
 
 
 def barrier_equation(
-    model: Model, level: Parameter, *, discount: Parameter, cover_deficit: bool = False
+    model: Model,
+    level: Parameter,
+    *,
+    discount: Parameter,
+    cover_deficit: bool = False,
+    injection_cost: Parameter = None,
 ) -> Derivation:
     """Derive an expression in the level that vanishes where the value of a barrier is stationary.
 
@@ -224,6 +289,9 @@ def barrier_equation(
         The force of interest, above 0.
     cover_deficit : bool, default False
         Whether the owners pay the deficit at ruin: b° in place of b*.
+    injection_cost : expression, optional
+        If given, the owners refill every deficit, and pay so much for each unit: 1 or more. The model must
+        be a `Diffusion`, or a `CramerLundberg` whose claims have a rational transform.
 
     Returns
     -------
@@ -240,7 +308,7 @@ def barrier_equation(
     36*exp(b/5)/875 - 3*exp(-b/2)/28
     """
     level = expression("level", level, at_least=0)
-    problem = _discounted_problem(model, discount, DEFICIT if cover_deficit else DIVIDENDS)
+    problem = _discounted_problem(model, discount, DEFICIT if cover_deficit else DIVIDENDS, injection_cost)
     return BARRIER_EQUATIONS.answer(problem, level, instead=[_NUMERIC])
 
 
@@ -269,7 +337,7 @@ def positive_barrier_condition(model: Model, *, discount: Parameter) -> Derivati
     return POSITIVE_BARRIERS.answer(_discounted_problem(model, discount), instead=[_NUMERIC])
 
 
-def optimal_barrier(model: Model, *, discount: Parameter) -> Derivation:
+def optimal_barrier(model: Model, *, discount: Parameter, injection_cost: Parameter = None) -> Derivation:
     """Derive the barrier b* that maximises the expected dividends.
 
     Parameters
@@ -278,6 +346,9 @@ def optimal_barrier(model: Model, *, discount: Parameter) -> Derivation:
         A `Diffusion`, or a `CramerLundberg` with exponential claims. For other claims b* is not explicit.
     discount : expression
         The force of interest, above 0.
+    injection_cost : expression, optional
+        As for `barrier_equation`. The barrier is then explicit only where it is known to be 0, and for a
+        `Diffusion` without drift.
 
     Returns
     -------
@@ -291,7 +362,8 @@ def optimal_barrier(model: Model, *, discount: Parameter) -> Derivation:
     >>> rs.symbolic.optimal_barrier(model, discount=1 / 6).result
     10*log(125/48)/7
     """
-    return BEST_BARRIERS.answer(_discounted_problem(model, discount), instead=[_BARRIER_EQUATION, _NUMERIC])
+    problem = _discounted_problem(model, discount, injection_cost=injection_cost)
+    return BEST_BARRIERS.answer(problem, instead=[_BARRIER_EQUATION, _NUMERIC])
 
 
 def optimal_threshold(model: Model, *, discount: Parameter, max_rate: Parameter) -> Derivation:

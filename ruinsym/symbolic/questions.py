@@ -8,12 +8,24 @@ from dataclasses import replace
 import sympy as sp
 
 from ruinsym import dispatch
-from ruinsym.checks import Parameter
+from ruinsym.checks import Parameter, flag
 from ruinsym.models import Model
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Penalty, penalty_payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, INJECTIONS, RUIN, RUIN_TIME, Penalty, penalty_payoff
 from ruinsym.problem import Problem
 from ruinsym.strategies import Strategy
-from ruinsym.symbolic import classical, constant_claims, diffusion, immediate, kummer, renewal, walk, weber
+from ruinsym.symbolic import (
+    classical,
+    constant_claims,
+    diffusion,
+    dividend_moments,
+    immediate,
+    injections,
+    kummer,
+    renewal,
+    ruin_time,
+    walk,
+    weber,
+)
 from ruinsym.symbolic.derivation import Derivation
 from ruinsym.symbolic.linear_barrier import GERBER_SERIES
 from ruinsym.symbolic.penalties import paid_for, pieces_of
@@ -24,6 +36,7 @@ from ruinsym.symbolic.scope import (
     has_constant_claims,
     has_exponential_claims,
     has_rational_claims,
+    has_rational_generator,
     numeric_twin,
     symbolic_problem,
 )
@@ -53,8 +66,23 @@ DERIVATIONS: Table[Derivation] = Table(
         f"{WITHOUT_RETURN_JUMPS} renewal", "none", "ruin",
         when=asks_for_probability, may_decline=True),
     Row(immediate.negative_capital,
-        ANY_MODEL, ANY_STRATEGY, ANY_PAYOFF, "discount",
+        ANY_MODEL, ANY_STRATEGY, f"{ANY_PAYOFF} ruin_time", "discount order",
         may_decline=True),
+    Row(injections.refilled,
+        "classical diffusion", "none barrier", "injections", "discount",
+        when=has_rational_generator),
+    Row(injections.refilled,
+        "classical diffusion", "barrier", "dividends", "discount",
+        needs="inject", when=has_rational_generator),
+    Row(dividend_moments.under_barrier,
+        "classical diffusion", "barrier", "dividends", "discount",
+        needs="order", when=has_rational_generator),
+    Row(ruin_time.without_dividends,
+        "classical diffusion", "none", "ruin_time", "order",
+        when=ruin_time.has_simple_roots),
+    Row(ruin_time.under_barrier,
+        "classical diffusion", "barrier", "ruin_time", "order",
+        when=ruin_time.has_simple_roots),
     Row(walk.ruin,
         "walk", "none barrier", "ruin", "discount",
         when=walk.is_simple),
@@ -251,7 +279,9 @@ def gerber_shiu(
     return _derive("gerber_shiu", replace(problem, arguments=problem.arguments | {"payoff"}), x, _PENALTIES)
 
 
-def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discount: Parameter) -> Derivation:
+def expected_dividends(
+    model: Model, x: Parameter, strategy: Strategy, *, discount: Parameter, inject: bool = False
+) -> Derivation:
     """Derive the expected present value of the dividends paid until ruin.
 
     Parameters
@@ -260,6 +290,8 @@ def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discou
         As for `ruin_time_transform`, but a strategy must be given. Claims must come without volatility,
         and with interest they must be exponential. Without it they may be `Constant`. A `Threshold` needs a
         discount above 0.
+    inject : bool, default False
+        Whether the owners refill every deficit. The model is then as for `expected_injections`.
 
     Returns
     -------
@@ -275,8 +307,101 @@ def expected_dividends(model: Model, x: Parameter, strategy: Strategy, *, discou
     >>> rs.symbolic.expected_dividends(model, x, rs.Barrier(b), discount=0).result.expand()
     4*exp(b/2) - 2*exp(b/2)*exp(-x/2)
     """
-    problem = symbolic_problem(model, DIVIDENDS, strategy=strategy, discount=discount)
+    inject = flag("inject", inject)
+    problem = symbolic_problem(model, DIVIDENDS, strategy=strategy, discount=discount, inject=inject)
     return _derive("expected_dividends", problem, x)
+
+
+def expected_injections(
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, discount: Parameter
+) -> Derivation:
+    """Derive the expected present value of the capital that owners inject, if they refill every deficit.
+
+    Parameters
+    ----------
+    model : model
+        A `Diffusion`, or a `CramerLundberg` whose claims have a rational transform.
+    x : expression
+        The initial capital. A negative one is refilled at once.
+    strategy : Barrier, optional
+        By default no dividends are paid.
+    discount : expression
+        The force of interest, at least 0. At 0 the value is infinite wherever ruin would be certain.
+
+    Returns
+    -------
+    Derivation
+        For a `Diffusion` the result has a piece for each side of the barrier.
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.25)
+    >>> rs.symbolic.expected_injections(model, x, discount=0).result
+    4*exp(-x/5)
+    """
+    problem = symbolic_problem(model, INJECTIONS, strategy=strategy, discount=discount)
+    return _derive("expected_injections", problem, x)
+
+
+def dividend_moment(
+    model: Model, x: Parameter, strategy: Strategy, *, discount: Parameter, order: int
+) -> Derivation:
+    """Derive E[D**order], where D is the present value of the dividends until ruin.
+
+    Parameters
+    ----------
+    model, x, strategy, discount
+        As for `expected_dividends`. Beyond the order 1 the strategy must be a `Barrier`, and the model as
+        for `expected_injections`.
+    order : int
+        From 1 to 20.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import c, delta
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=c)
+    >>> rs.symbolic.dividend_moment(model, 0, rs.Barrier(0), discount=delta, order=2).result
+    2*c**2/((delta + 1)*(2*delta + 1))
+    """
+    problem = symbolic_problem(model, DIVIDENDS, strategy=strategy, discount=discount, order=order)
+    return _derive("dividend_moment", problem, x)
+
+
+def ruin_time_moment(
+    model: Model, x: Parameter, strategy: Strategy | None = None, *, order: int = 1
+) -> Derivation:
+    """Derive E[ruin time ** order], given that ruin comes.
+
+    Parameters
+    ----------
+    model, strategy
+        As for `expected_injections`. Without a barrier, a loading whose sign is unknown is taken to be
+        positive. Lundberg's equation must have no multiple root but 0.
+    x : expression
+        The initial capital.
+    order : int, default 1
+        From 1 to 20.
+
+    Returns
+    -------
+    Derivation
+
+    Examples
+    --------
+    >>> import ruinsym as rs
+    >>> from sympy.abc import x
+    >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
+    >>> rs.symbolic.ruin_time_moment(model, x).result
+    2*(2*x + 3)/3
+    """
+    return _derive("ruin_time_moment", symbolic_problem(model, RUIN_TIME, strategy=strategy, order=order), x)
 
 
 def scale_function(model: Model, x: Parameter, *, discount: Parameter) -> Derivation:

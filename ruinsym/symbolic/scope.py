@@ -8,8 +8,8 @@ from ruinsym.advice import OtherQuestion
 from ruinsym.checks import has_symbols
 from ruinsym.claims import Constant
 from ruinsym.models import check_model
-from ruinsym.payoffs import RUIN, Payoff, Penalty
-from ruinsym.problem import Problem
+from ruinsym.payoffs import RUIN, RUIN_TIME, Payoff, Penalty
+from ruinsym.problem import Problem, checked_order
 from ruinsym.strategies import check_strategy
 from ruinsym.symbolic.claims import exact_law
 from ruinsym.symbolic.symbols import expression
@@ -23,6 +23,8 @@ def symbolic_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> 
     if "discount" in arguments and not has_symbols(arguments["discount"]):
         # A plain 0, since the 0 of sympy does not equal the default 0.0.
         arguments["discount"] = expression("discount", arguments["discount"], at_least=0) or 0
+    if "order" in arguments:
+        arguments["order"] = checked_order(arguments["order"])
     problem = Problem(check_model(model), payoff=payoff, arguments=frozenset(arguments), **arguments)
     if problem.strategy is not None or problem.lacks_strategy:
         check_strategy(problem.strategy)
@@ -49,7 +51,10 @@ def name_of_value(problem: Problem) -> str:
     """Return what the steps call the unknown function."""
     if asks_for_probability(problem):
         return "psi"
-    return {"dividends": "V", "ruin": "L", "deficit": "Delta", "penalty": "G"}[problem.payoff.trait]
+    names = {"dividends": "V", "ruin": "L", "deficit": "Delta", "penalty": "G", "injections": "I"}
+    if problem.payoff == RUIN_TIME:
+        return f"T_{problem.order}"
+    return names[problem.payoff.trait] + (f"_{problem.order}" if problem.order > 1 else "")
 
 
 def meaning_of_value(problem: Problem) -> str:
@@ -58,7 +63,10 @@ def meaning_of_value(problem: Problem) -> str:
     if problem.payoff == RUIN:
         return "the probability of ruin" if problem.discount == 0 else f"the {value} of 1 paid at ruin"
     paid = {
-        "dividends": "the dividends until ruin",
+        "dividends": "the dividends, if every deficit is refilled"
+        if problem.inject
+        else "the dividends until ruin",
+        "injections": "the injections that refill every deficit",
         "deficit": "the deficit at ruin",
         "penalty": "the penalty at ruin",
     }
@@ -67,11 +75,18 @@ def meaning_of_value(problem: Problem) -> str:
 
 def exact_penalty(problem: Problem) -> Penalty | None:
     """Return what is paid at ruin as a function that takes symbols, or None for the dividends."""
+    if problem.payoff == RUIN_TIME:
+        return lambda deficit: 0
     return (lambda deficit: 1) if problem.payoff == RUIN else problem.payoff.penalty
 
 
 def has_rational_claims(problem: Problem) -> bool:
     return problem.model.exact_dynamics.claims.is_rational
+
+
+def has_rational_generator(problem: Problem) -> bool:
+    """Tell whether the generator multiplies exponentials by a rational function, as it does without claims."""
+    return "diffusion" in problem.traits or has_rational_claims(problem)
 
 
 def has_exponential_claims(problem: Problem) -> bool:

@@ -1,9 +1,11 @@
 """The unknown function of a derivation and its variable: what they are called, and what they mean."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import sympy as sp
 
+from ruinsym.checks import exact
 from ruinsym.payoffs import RUIN
 from ruinsym.problem import Problem
 from ruinsym.symbolic.derivation import Derivation, step
@@ -39,6 +41,39 @@ def at_capital(derivation: Derivation, unknown: sp.Expr, capital: sp.Expr) -> De
         for_floats=None if for_floats is None else for_floats.subs(x, capital),
         conditions=sp.Tuple(),
     ).provided(*derivation.conditions.subs(x, capital))
+
+
+def both_forms(derivation: Derivation) -> sp.Tuple:
+    """Return a formula as it is printed, and as it is for floats."""
+    compact, for_floats = derivation.compact, derivation.for_floats
+    return sp.Tuple(compact, compact if for_floats is None else for_floats)
+
+
+def continued(derivation: Derivation, caption: str, left: sp.Expr, forms: Iterable[sp.Expr]) -> Derivation:
+    """Add a step that leads to another formula, given in both forms."""
+    compact, for_floats = forms
+    steps = (*derivation.steps, step(caption, left, compact))
+    return replace(derivation, compact=compact, steps=steps, for_floats=for_floats)
+
+
+def across_barrier(
+    problem: Problem, below: Derivation, unknown: sp.Expr, capital: sp.Expr, above: Iterable[sp.Expr] = ()
+) -> Derivation:
+    """Carry a formula on above the barrier, by default as for a value whose excess is simply paid out.
+
+    A diffusion gets a piece for each side. With claims the capital lies below, unless it is known not to.
+    """
+    (x,), level = unknown.args, exact(problem.strategy.levels[0])
+    paid = x - level if problem.payoff.is_dividends else 0
+    above = above or [form.subs(x, level) + paid for form in both_forms(below)]
+    caption = "Capital above the barrier is paid out at once:"
+    if level.is_zero or (capital - level).is_positive:
+        return continued(below, caption, unknown, above)
+    if "diffusion" not in problem.traits or (capital - level).is_nonpositive:
+        return below.provided(capital <= level)
+    pairs = zip(both_forms(below), above, strict=True)
+    pieces = (sp.Piecewise((lower, x <= level), (upper, True)) for lower, upper in pairs)
+    return continued(below, caption, unknown, pieces)
 
 
 def value_of(problem: Problem, x: sp.Symbol, taken: set[sp.Symbol]) -> tuple[sp.Expr, str]:

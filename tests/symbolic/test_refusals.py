@@ -67,6 +67,7 @@ DERIVATIONS = [
 
 NEED_A_STRATEGY = {
     symbolic.expected_dividends,
+    symbolic.dividend_moment,
     symbolic.moving_barrier_equation,
     symbolic.cancelling_rates,
     symbolic.gerber_series,
@@ -94,7 +95,8 @@ def series(call, quantity):
 def other_questions(name):
     twins = ["ruin_probability", "ruin_time_transform", "expected_deficit", "gerber_shiu"]
     twins += ["expected_dividends", "scale_function", "optimal_barrier", "adjustment_coefficient"]
-    quantity = "dividends" if name == "expected_dividends" else "survival"
+    twins += ["expected_injections", "dividend_moment", "ruin_time_moment"]
+    quantity = "dividends" if name in ("expected_dividends", "dividend_moment") else "survival"
     return {f"ruinsym.{twin}": numeric(twin) for twin in twins} | {
         "symbolic.gerber_series": lambda call: series(call, quantity),
         "symbolic.barrier_equation": lambda call: for_question(symbolic.barrier_equation, call, level=b),

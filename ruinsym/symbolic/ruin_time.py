@@ -1,0 +1,212 @@
+"""The moments of the time of ruin, for rational claims and for a diffusion.
+
+M_k = E[ruin time ** k; ruin comes] solves A M_k = -k M_(k-1), and M_0 is the probability of ruin. The Laplace
+transform of this recursion has one free constant C_k for each order, and gives
+
+    M_n = (-1)**n n! (F_n + sum over k <= n of (-1)**k C_k / k! F'_(n+1-k))
+
+with the F_k of `convolution_powers`. Without dividends C_k removes the exponential of Lundberg's root. Under
+a barrier it makes the slope there 0. Given ruin, the moment is M_n / M_0.
+"""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from ruinsym.checks import exact
+from ruinsym.problem import Problem
+from ruinsym.symbolic.convolution_powers import ConvolutionPowers
+from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, step
+from ruinsym.symbolic.infinitesimal_generator import Generator
+from ruinsym.symbolic.scope import has_rational_generator
+from ruinsym.symbolic.symbols import collect_exponentials, function_letter, letter, symbols_of
+from ruinsym.symbolic.typesetting import inline, listed
+from ruinsym.symbolic.unknowns import across_barrier, at_capital, variable_for
+
+
+def has_simple_roots(problem: Problem) -> bool:
+    """Tell whether the claims are rational, and no root of Lundberg's equation but 0 is multiple."""
+    if not has_rational_generator(problem):
+        return False
+    return ConvolutionPowers(Generator.of(problem.model)).rest.is_sqf
+
+
+class _Recursion:
+    """The moments in terms of their constants, and the letters of the steps."""
+
+    def __init__(self, problem: Problem, capital: sp.Expr, *levels: sp.Expr) -> None:
+        self.x = variable_for(capital, symbols_of(problem.model, *levels))
+        self.generator = Generator.of(problem.model, self.x, capital, *levels)
+        self.powers = ConvolutionPowers(self.generator)
+        self.order, self.taken = problem.order, self.generator.taken
+        self.orders = range(self.order + 1)
+        self.k = letter("k", self.taken)
+        self.names = [letter(f"C_{k}", self.taken) for k in self.orders]
+        self.unknown = self.named("T", self.order)
+
+    def named(self, name: str, index: object, at: sp.Expr | None = None) -> sp.Expr:
+        return function_letter(f"{name}_{index}", self.taken)(self.x if at is None else at)
+
+    def each(self, function: Callable[..., sp.Expr], *arguments: sp.Expr | None) -> list[sp.Expr]:
+        """Return all the F_k that the moments need, or parts of them."""
+        return [function(k, *arguments) for k in range(self.order + 2)]
+
+    def by_constants(self, n: int, constants: Sequence[sp.Expr], powers: Sequence[sp.Expr]) -> sp.Expr:
+        """Return what the constants add to M_n."""
+        terms = (
+            (-1) ** (n - k) * sp.ff(n, n - k) * constant * powers[n + 1 - k].diff(self.x)
+            for k, constant in enumerate(constants[: n + 1])
+        )
+        return sp.Add(*terms)
+
+    def moment(self, n: int, constants: Sequence[sp.Expr], powers: Sequence[sp.Expr]) -> sp.Expr:
+        return (-1) ** n * sp.factorial(n) * powers[n] + self.by_constants(n, constants, powers)
+
+    def fit(
+        self, particular: Sequence[sp.Expr], powers: Sequence[sp.Expr], side: Callable[[sp.Expr], sp.Expr]
+    ) -> list[sp.Expr]:
+        """Return the constants with which a linear `side` is 0 for each moment, order by order."""
+        constants: list[sp.Expr] = []
+        of_new = side(powers[1].diff(self.x))
+        for n in self.orders:
+            known = side(particular[n] + self.by_constants(n, self.names[:n], powers))
+            constants.append(self.tidy(-known.xreplace(dict(zip(self.names, constants))) / of_new))
+        return constants
+
+    def without(self, root: sp.Expr) -> list[sp.Expr]:
+        """Return the constants with which the exponential of a root is absent."""
+        terms = self.each(self.powers.term, root)
+        particular = [self.moment(n, [], terms) for n in self.orders]
+        return self.fit(particular, terms, lambda total: total.subs(self.x, 0))
+
+    def tidy(self, formula: sp.Expr) -> sp.Expr:
+        is_rational = not formula.has(self.powers.polynomial)
+        return collect_exponentials(formula) if is_rational else formula
+
+    def steps(self) -> list[Step]:
+        x, k, xi, generator = self.x, self.k, self.powers.xi, self.generator
+        current, previous = self.named("M", k), self.named("M", f"{{{k}-1}}")
+        density = generator.unknown_density(generator.claim_size)
+        after_claim = sp.Integral(
+            current.subs(x, x - generator.claim_size) * density, (density.args[-1], 0, x)
+        )
+        change = generator.between_jumps(current) + generator.by_claims(current, after_claim)
+        claims = f", with the density {inline(density)} of the claims" if generator.intensity != 0 else ""
+        kappa, constant = function_letter("kappa", self.taken)(xi), letter(f"C_{k}", self.taken)
+        of_current, of_first = self.named("Mhat", k, xi), self.named("Mhat", 0, xi)
+        of_previous = self.named("Mhat", f"{{{k}-1}}", xi)
+        unknowns = self.each(lambda index: self.named("F", index) if index else sp.S.One)
+        return [
+            step(
+                f"Let {inline(current)} be the mean of the power {inline(k)} of the time of ruin from the "
+                f"capital {inline(x)}, where survival counts as 0. So {inline(self.named('M', 0))} is the "
+                "probability of ruin. As time passes, less of it is left until ruin. That gives the expected "
+                f"change of each further moment{claims}:",
+                change,
+                -k * previous,
+            ),
+            equalities(
+                f"Take Laplace transforms in the capital, and mark them by a hat. The generator becomes a "
+                f"factor {inline(kappa)}, and the unknown start at 0 leaves a constant {inline(constant)}:",
+                {
+                    kappa: self.powers.kappa,
+                    of_first: 1 / xi + self.names[0] / kappa,
+                    of_current: (constant - k * of_previous) / kappa,
+                },
+            ),
+            equalities(
+                f"Let {inline(self.named('F', k))} have the transform {inline(1 / (xi * kappa**k))}. By "
+                "partial fractions it is a sum of polynomials times exponentials, whose rates are the roots "
+                f"of {inline(kappa)}. Transforming back:",
+                {self.named("M", n): self.moment(n, self.names, unknowns) for n in self.orders},
+            ),
+        ]
+
+    def constants_step(self, reason: str, constants: list[sp.Expr], at: sp.Expr, side: sp.Expr) -> Step:
+        """Show the constants, or where they are long the equation that gives them."""
+        if sp.Tuple(*constants).has(self.powers.polynomial):
+            return step(f"{reason} One after the other, that fixes {listed(self.names)}:", at, side)
+        return equalities(
+            f"{reason} That fixes the constants:", dict(zip(self.names, constants, strict=True))
+        )
+
+
+def without_dividends(problem: Problem, capital: sp.Expr) -> Derivation:
+    recursion = _Recursion(problem, capital)
+    x, k, unknown, generator = recursion.x, recursion.k, recursion.unknown, recursion.generator
+    if generator.mean_gain.is_zero:
+        caption = "Without a trend ruin is certain, but it takes so long that its time has no finite moment:"
+        is_at_once = sp.Eq(capital, 0) if "diffusion" in problem.traits else False
+        return at_once(caption, unknown.name, capital, sp.Piecewise((0, is_at_once), (sp.oo, True)))
+
+    powers, is_certain = recursion.powers, generator.mean_gain.is_negative
+    root = powers.largest_root_but_zero if is_certain else sp.S.Zero
+    constants = recursion.without(root)
+
+    def given_ruin(shift: sp.Expr) -> sp.Expr:
+        apart = sp.Dummy()
+        remaining = recursion.each(powers.whole, root, apart)
+        moment, probability = (recursion.moment(n, constants, remaining) for n in (recursion.order, 0))
+        return recursion.tidy((moment / (1 if is_certain else probability)).subs(apart, shift))
+
+    phi = letter("Phi", recursion.taken)
+    reason = (
+        f"With a downward trend no moment grows exponentially, so the positive root {inline(phi)} must add "
+        "nothing: there the numerator of each transform vanishes."
+        if is_certain
+        else "With an upward trend every moment vanishes far out, so the root 0 must add nothing."
+    )
+    at_root = letter(f"C_{k}", recursion.taken), k * recursion.named("Mhat", f"{{{k}-1}}", phi)
+    ratio = recursion.named("M", recursion.order) / recursion.named("M", 0)
+    formula = given_ruin(sp.S.Zero)
+    steps = [
+        *recursion.steps(),
+        recursion.constants_step(reason, constants, *at_root),
+        step("Given that ruin comes, the moment is:", unknown, ratio),
+    ]
+    if powers.is_explicit:
+        steps.append(step("Written out:", unknown, formula))
+    # Far out both the moment and the probability would underflow.
+    stable = None if is_certain or powers.is_explicit else given_ruin(powers.largest_root_but_zero * x)
+    derivation = at_capital(Derivation(formula, tuple(steps), for_floats=stable), unknown, capital)
+    return derivation if is_certain else derivation.provided(generator.net_profit_condition)
+
+
+def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
+    level = exact(problem.strategy.levels[0])
+    recursion = _Recursion(problem, capital, level)
+    x, unknown, powers, trend = (
+        recursion.x,
+        recursion.unknown,
+        recursion.powers,
+        recursion.generator.mean_gain,
+    )
+
+    def fitted(
+        start: list[sp.Expr], skipped: sp.Expr | None, shift: sp.Expr
+    ) -> tuple[sp.Expr, list[sp.Expr]]:
+        """Add to the moments with the constants `start` what makes them flat at the barrier."""
+        remaining, whole = recursion.each(powers.whole, skipped), recursion.each(powers.whole, None, shift)
+        particular = [recursion.moment(n, start, remaining) for n in recursion.orders]
+        constants = recursion.fit(particular, whole, lambda total: total.diff(x).subs(x, level))
+        moment = particular[-1] + recursion.by_constants(recursion.order, constants, whole)
+        return recursion.tidy(moment), constants
+
+    formula, constants = fitted([], None, sp.S.Zero)
+    stable = None
+    if not (powers.is_explicit or trend.is_nonnegative):
+        # The exponential of a positive root would cancel, so start from moments that lack it.
+        root = powers.largest_root_but_zero
+        stable, _ = fitted(recursion.without(root), root, root * level)
+
+    reason = "At the barrier more capital is paid out at once and changes nothing, so each slope there is 0."
+    slope = sp.Subs(recursion.named("M", recursion.k).diff(x), x, level)
+    last = formula if powers.is_explicit else recursion.named("M", recursion.order)
+    steps = (
+        *recursion.steps(),
+        recursion.constants_step(reason, constants, slope, sp.S.Zero),
+        step("Under a barrier ruin is certain, so the moment given ruin is:", unknown, last),
+    )
+    derivation = across_barrier(problem, Derivation(formula, steps, for_floats=stable), unknown, capital)
+    derivation = at_capital(derivation, unknown, capital)
+    return derivation if trend.is_zero else derivation.provided(sp.Ne(trend, 0))
