@@ -7,7 +7,6 @@ the expected dividends U_n at the discount n discount:
 """
 
 from dataclasses import replace
-from functools import cache
 
 import sympy as sp
 
@@ -15,8 +14,8 @@ from ruinsym.checks import exact
 from ruinsym.problem import Problem
 from ruinsym.symbolic import classical, diffusion
 from ruinsym.symbolic.derivation import Derivation, equalities, step
-from ruinsym.symbolic.symbols import function_letter, letter, symbols_of
-from ruinsym.symbolic.typesetting import inline
+from ruinsym.symbolic.symbols import function_letter, index_letter, letter, symbols_of
+from ruinsym.symbolic.typesetting import inline, listed
 from ruinsym.symbolic.unknowns import across_barrier, at_capital, both_forms, variable_for
 
 
@@ -30,8 +29,7 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
 
     letters: dict[sp.Symbol, sp.Expr] = {}
 
-    @cache
-    def mean_at(k: int) -> sp.Tuple:
+    def at_multiple(k: int) -> sp.Tuple:
         """Return U_k below the barrier, as printed and for floats. Its letters get the index k."""
         index = f"_{k}" if rate else ""
         renamed = {name: letter(name.name + index, taken, **name.assumptions0) for name in mean.letters}
@@ -39,24 +37,17 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
         letters.update({renamed[name]: value.xreplace(values) for name, value in mean.letters.items()})
         return sp.Tuple(*map(_lower_piece, both_forms(mean))).xreplace(values)
 
-    def moment(n: int, form: int) -> sp.Expr:
-        lower = (mean_at(k)[form].subs(x, level) for k in range(1, n))
-        return sp.factorial(n) * sp.Mul(*lower, mean_at(n)[form]) if n else sp.S.One
+    n, orders = index_letter("nkjl", taken), range(1, order + 1)
+    means = [function_letter(f"U_{k}", taken) for k in orders]
 
-    def above(form: int) -> sp.Expr:
-        """The excess is paid at once, so expand the power of its sum with the dividends from the barrier."""
-        terms = (
-            sp.binomial(order, n) * (x - level) ** (order - n) * moment(n, form).subs(x, level)
-            for n in range(order + 1)
-        )
-        return sp.Add(*terms)
+    def moment(power: int, at: sp.Expr) -> sp.Expr:
+        lower = (each(level) for each in means[: power - 1])
+        return sp.factorial(power) * sp.Mul(*lower, means[power - 1](at)) if power else sp.S.One
 
-    n = letter("n", taken)
-    unknown, previous, general = (function_letter(f"V_{index}", taken) for index in (order, f"{{{n}-1}}", n))
-    means = [function_letter(f"U_{k}", taken) for k in range(1, order + 1)]
-    product = sp.factorial(order) * sp.Mul(*(each(level) for each in means[:-1]), means[-1](x))
+    unknown, general, previous = (function_letter(f"V_{index}", taken) for index in (order, n, f"{n}-1"))
+    written = [at_multiple(k) for k in orders]
     discounting = f", but with the discount {inline(rate)} equal to {inline(n * discount)}" if rate else ""
-    indexed = f"at the discount {inline(n * discount)}, with the index {inline(n)} on its letters"
+    indexed = f", and give its letters the index too, as in {listed(letters)}" if rate and letters else ""
     steps = (
         step(
             f"Let {inline(general(x))} be the mean of the power {inline(n)} of the present value of the "
@@ -68,13 +59,23 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
         *mean.steps,
         equalities(
             f"Write {inline(function_letter(f'U_{n}', taken)(x))} for this mean"
-            f"{f' {indexed}' if rate else ''}. It has the slope 1 at the barrier:",
-            {each(x): mean_at(k)[0] for k, each in enumerate(means, 1)},
+            f"{indexed}. It has the slope 1 at the barrier:",
+            {name(x): printed for name, (printed, _) in zip(means, written, strict=True)},
         ),
-        step("So each moment is a multiple of one of these, and order by order:", unknown(x), product),
+        step("Each moment is a multiple of one of these, so order by order:", unknown(x), moment(order, x)),
     )
-    below = Derivation(moment(order, 0), steps, letters, for_floats=moment(order, 1))
-    derivation = across_barrier(problem, below, unknown(x), capital, (above(0), above(1)))
+    # The excess is paid at once, so the power of its sum with the later dividends is expanded.
+    above = sum(sp.binomial(order, k) * (x - level) ** (order - k) * moment(k, level) for k in (0, *orders))
+    derivation = across_barrier(
+        problem, Derivation(moment(order, x), steps), unknown(x), capital, [above] * 2
+    )
+
+    def written_out(form: int) -> sp.Expr:
+        pairs = zip(means, written, strict=True)
+        values = {name(at): forms[form].subs(x, at) for name, forms in pairs for at in (x, level)}
+        return derivation.compact.xreplace(values)
+
+    derivation = replace(derivation, compact=written_out(0), letters=letters, for_floats=written_out(1))
     conditions = (each for each in mean.conditions if not each.has(x))
     return at_capital(derivation, unknown(x), capital).provided(*conditions)
 

@@ -111,7 +111,7 @@ def refilled(problem: Problem, capital: sp.Expr) -> Derivation:
     effect = "changes no dividend" if is_dividends else "saves as much in injections"
     caption = (
         f"{opening} The equation of the generator has constant coefficients, so the following slope solves "
-        f"it too. At a deficit more capital {effect}, so there the slope is {below_zero}:"
+        f"it too. At a deficit more capital {effect}, so there {inline(slope)} is {below_zero}:"
     )
     solve = _of_diffusion if "diffusion" in problem.traits else _with_claims
     slopes = solve(problem, slope, sp.Tuple(capital, *levels))

@@ -14,7 +14,7 @@ from dataclasses import replace
 import sympy as sp
 
 from ruinsym.advice import OtherQuestion
-from ruinsym.checks import Parameter
+from ruinsym.checks import Parameter, exact
 from ruinsym.control import optimisers
 from ruinsym.models import Model
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff
@@ -177,16 +177,16 @@ def _threshold_for_exponential_claims(problem: Problem) -> Derivation:
 
 def _with_injections(problem: Problem, level: sp.Expr) -> Derivation:
     """Weigh a unit that is paid out at the barrier against the injection that it would save."""
-    cost = problem.injection_cost
+    cost = exact(problem.injection_cost)
     at_ruin = replace(problem, strategy=Barrier(level), payoff=RUIN)
     derive = diffusion.with_dividends if "diffusion" in problem.traits else classical.under_barrier
     transform = derive(at_ruin, level)
     at_level = transform.steps[-1].equation.lhs
     caption = (
         "One more unit that is kept at the barrier costs the owners 1 now. It lowers their next injection, "
-        f"which is due at the time of ruin and costs {inline(cost)} a unit. So raising the barrier pays while "
-        f"the following is negative. As {inline(at_level)} falls with the barrier, the best one is the "
-        "only zero, or 0 if there is none:"
+        f"which is due at the time of ruin and costs {inline(cost)} a unit. So raising the barrier pays "
+        f"while the following is negative. As {inline(at_level)} falls with the barrier, the best one is "
+        "the only zero, or 0 if there is none:"
     )
     result, for_floats = (1 - cost * form for form in both_forms(transform))
     steps = (*transform.steps, step(caption, result))

@@ -79,10 +79,10 @@ DERIVATIONS: Table[Derivation] = Table(
         needs="order", when=has_rational_generator),
     Row(ruin_time.without_dividends,
         "classical diffusion", "none", "ruin_time", "order",
-        when=ruin_time.has_simple_roots),
+        when=ruin_time.is_in_reach),
     Row(ruin_time.under_barrier,
         "classical diffusion", "barrier", "ruin_time", "order",
-        when=ruin_time.has_simple_roots),
+        when=ruin_time.is_in_reach),
     Row(walk.ruin,
         "walk", "none barrier", "ruin", "discount",
         when=walk.is_simple),
@@ -387,7 +387,7 @@ def ruin_time_moment(
     x : expression
         The initial capital.
     order : int, default 1
-        From 1 to 20.
+        From 1 to 5.
 
     Returns
     -------
@@ -399,7 +399,7 @@ def ruin_time_moment(
     >>> from sympy.abc import x
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
     >>> rs.symbolic.ruin_time_moment(model, x).result
-    2*(2*x + 3)/3
+    4*x/3 + 2
     """
     return _derive("ruin_time_moment", symbolic_problem(model, RUIN_TIME, strategy=strategy, order=order), x)
 

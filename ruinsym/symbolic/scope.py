@@ -63,9 +63,8 @@ def meaning_of_value(problem: Problem) -> str:
     if problem.payoff == RUIN:
         return "the probability of ruin" if problem.discount == 0 else f"the {value} of 1 paid at ruin"
     paid = {
-        "dividends": "the dividends, if every deficit is refilled"
-        if problem.inject
-        else "the dividends until ruin",
+        "dividends": "the dividends"
+        + (", if every deficit is refilled" if problem.inject else " until ruin"),
         "injections": "the injections that refill every deficit",
         "deficit": "the deficit at ruin",
         "penalty": "the penalty at ruin",
@@ -85,7 +84,7 @@ def has_rational_claims(problem: Problem) -> bool:
 
 
 def has_rational_generator(problem: Problem) -> bool:
-    """Tell whether the generator multiplies exponentials by a rational function, as it does without claims."""
+    """Tell whether the generator multiplies an exponential by a rational function of its rate."""
     return "diffusion" in problem.traits or has_rational_claims(problem)
 
 

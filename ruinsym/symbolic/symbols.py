@@ -44,6 +44,11 @@ def function_letter(name: str, taken: set[sp.Symbol]) -> sp.FunctionClass:
     return sp.Function(letter(name, taken).name)
 
 
+def index_letter(names: str, taken: set[sp.Symbol]) -> sp.Symbol:
+    """Return the first of some letters that is free, since an accent cannot go into a subscript."""
+    return min((letter(name, taken) for name in names), key=lambda symbol: len(symbol.name))
+
+
 def capital_symbol(model: Model, *others: Parameter) -> sp.Symbol:
     """Return a letter for the capital that differs from those of the model and of other expressions."""
     return letter("x", symbols_of(model, *others), real=True)
