@@ -14,17 +14,15 @@ from dataclasses import replace
 import sympy as sp
 
 from ruinsym.advice import OtherQuestion
-from ruinsym.checks import Parameter, exact
+from ruinsym.checks import Parameter
 from ruinsym.control import optimisers
 from ruinsym.models import Model
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, Payoff
 from ruinsym.problem import Problem
-from ruinsym.strategies import Barrier
-from ruinsym.symbolic import classical, diffusion, kummer
+from ruinsym.symbolic import kummer, refilling_optimum
 from ruinsym.symbolic.ansatz import Ansatz
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.hjb import smooth_fit
-from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.scope import (
     has_exponential_claims,
@@ -44,7 +42,6 @@ from ruinsym.symbolic.symbols import (
 )
 from ruinsym.symbolic.threshold import best_threshold
 from ruinsym.symbolic.typesetting import inline
-from ruinsym.symbolic.unknowns import both_forms, continued
 from ruinsym.table import Row, Table
 
 
@@ -175,48 +172,12 @@ def _threshold_for_exponential_claims(problem: Problem) -> Derivation:
     return replace(barrier, steps=(Step(f"{reason} {caption}", equation), *others))
 
 
-def _with_injections(problem: Problem, level: sp.Expr) -> Derivation:
-    """Weigh a unit that is paid out at the barrier against the injection that it would save."""
-    cost = exact(problem.injection_cost)
-    at_ruin = replace(problem, strategy=Barrier(level), payoff=RUIN)
-    derive = diffusion.with_dividends if "diffusion" in problem.traits else classical.under_barrier
-    transform = derive(at_ruin, level)
-    at_level = transform.steps[-1].equation.lhs
-    caption = (
-        "One more unit that is kept at the barrier costs the owners 1 now. It lowers their next injection, "
-        f"which is due at the time of ruin and costs {inline(cost)} a unit. So raising the barrier pays "
-        f"while the following is negative. As {inline(at_level)} falls with the barrier, the best one is "
-        "the only zero, or 0 if there is none:"
-    )
-    result, for_floats = (1 - cost * form for form in both_forms(transform))
-    steps = (*transform.steps, step(caption, result))
-    derivation = replace(transform, compact=result, steps=steps, for_floats=for_floats)
-    return derivation.provided(level >= 0, problem.discount > 0, cost >= 1)
-
-
-def _explicit_with_injections(problem: Problem) -> Derivation | None:
-    """Return the best barrier where its equation is not transcendental: at 0, or without a drift."""
-    cost = problem.injection_cost
-    level = letter("b", symbols_of(problem.model, problem.discount, cost), nonnegative=True)
-    at_zero = sp.simplify(_with_injections(problem, sp.S.Zero).result)
-    is_driftless = "diffusion" in problem.traits and Generator.of(problem.model).drift.is_zero
-    if not (at_zero.is_nonnegative or is_driftless):
-        return None
-    stationary = _with_injections(problem, level)
-    if at_zero.is_nonnegative:
-        caption, best = f"At 0 the left side is {inline(at_zero)}, so no higher barrier pays:", sp.S.Zero
-    else:
-        caption = "Without a drift the two rates are equal, and the transform is 1 over a hyperbolic cosine:"
-        best = sp.acosh(cost) / next(iter(stationary.letters))
-    return continued(stationary, caption, sp.Symbol(f"{level}^*"), (best, best))
-
-
 BEST_BARRIERS: Table[Derivation] = Table(
     "no derivation gives the best barrier for",
     Row(_best_for_diffusion, "diffusion", needs="discount"),
     Row(_best_for_exponential_claims, "classical", needs="discount", when=has_exponential_claims),
     Row(
-        _explicit_with_injections,
+        refilling_optimum.explicit_barrier,
         "classical diffusion",
         payoffs="dividends",
         needs="discount injection_cost",
@@ -235,7 +196,7 @@ BARRIER_EQUATIONS: Table[Derivation] = Table(
     "no derivation gives the equation of the best barrier for",
     Row(_stationary_barrier, "classical", needs="discount", when=has_rational_claims),
     Row(
-        _with_injections,
+        refilling_optimum.stationary_barrier,
         "classical diffusion",
         payoffs="dividends",
         needs="discount injection_cost",
