@@ -13,6 +13,8 @@ References
 I. Karatzas and S. Shreve, Brownian Motion and Stochastic Calculus, Springer, 1988.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -48,22 +50,27 @@ def passages(
     return touched, odds / (1 + odds)
 
 
-def refills(
-    start: Array, stop: Array, variance: Array | float, e_folds: Array | float, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw the least total L(1) that keeps each bridge above 0, and its present value.
+class Push(NamedTuple):
+    """The least total L(s) that keeps a bridge above 0: over its whole step, and over a uniform share S."""
 
-    If the discount factor falls by k `e_folds` over the step, and the share S of the step is uniform,
+    total: Array
+    early: Array
+    share: Array
+
+    def present_value(self, e_folds: Array | float) -> Array:
+        """Discount by k e-folds over the step. This leaves no bias, however L crowds within it, because
 
         ∫ exp(-k s) dL(s) = L(1) - E[k exp(-k S) (L(1) - L(S))].
+        """
+        return self.total - e_folds * np.exp(-e_folds * self.share) * (self.total - self.early)
 
-    One draw of S therefore leaves no bias, however the injections crowd within the step.
-    """
+
+def pushes(start: Array, stop: Array, variance: Array | float, rng: np.random.Generator) -> Push:
     share = rng.random(len(start))
     middle = rng.normal(start + share * (stop - start), np.sqrt(variance * share * (1 - share)))
     early = np.maximum(maxima(-start, -middle, variance * share, rng), 0)
     total = np.maximum(maxima(-middle, -stop, variance * (1 - share), rng), early)
-    return total, total - e_folds * np.exp(-e_folds * share) * (total - early)
+    return Push(total, early, share)
 
 
 def share_above_zero(start: Array, stop: Array) -> Array:

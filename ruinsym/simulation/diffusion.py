@@ -24,7 +24,7 @@ class DiffusionSimulator(Simulator):
         """Follow a batch from a positive capital, or with injections from any."""
 
     def check_length(self) -> None:
-        if self.problem.payoff == RUIN_TIME:
+        if self.problem.payoff == RUIN_TIME or self.problem.inject:
             self.run(TRIAL_PATHS, Draws(np.random.default_rng(0)))
 
     def run(self, count: int, draws: Draws) -> Outcomes:

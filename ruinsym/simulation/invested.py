@@ -1,6 +1,7 @@
 """Paths of Paulsen's surplus, which is perturbed by a Brownian motion or invested.
 
 Claims and jumps in the return come at exponential times, and `motion` moves the surplus between them.
+If it has a Brownian part, `reflection` keeps it below a barrier.
 
 Without a horizon, Russian roulette ends the paths that grow rich. A path whose highest surplus M exceeds a
 level L has the weight w = (M / L)^p, and is still alive with the probability 1 / w, which leaves no bias.
@@ -18,10 +19,12 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
+from ruinsym.simulation.bridge import TOUCHED
 from ruinsym.simulation.classical import Classical
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.live_paths import MAX_STEPS, Budget, LivePaths, count_up_to
 from ruinsym.simulation.motion import Motion
+from ruinsym.simulation.reflection import Reflection
 from ruinsym.simulation.simulator import Outcomes
 from ruinsym.solvers.asset import climbing_time, expected_log_return, tail_power
 
@@ -50,12 +53,7 @@ class Invested(Classical):
         dynamics = self.dynamics
         wait = draws.exponential(dynamics.intensity + dynamics.return_intensity, live.number)
         time_left = live.end - live.time
-        step = np.minimum(np.minimum(wait, time_left), self._motion.longest_step(live.surplus))
-        surplus, time_taken = self._motion.advance(live.surplus, step, draws.rng)
-        if self.problem.strategy is not None:
-            ceiling = self.problem.strategy.ceiling(live.surplus)
-            self._pay(live, ceiling, step)
-            surplus = np.minimum(surplus, ceiling)
+        surplus, step, time_taken = self.move(live, np.minimum(wait, time_left), draws.rng)
         jumping = np.flatnonzero((wait == step) & (surplus >= 0))
         surplus[jumping] = after_jump(dynamics, surplus[jumping], draws, live.number[jumping])
         live.surplus = surplus
@@ -65,6 +63,16 @@ class Invested(Classical):
             rich = np.flatnonzero(surplus > level)
             live.weight[rich] = np.maximum(live.weight[rich], (surplus[rich] / level) ** power)
         return (step < time_left) & (surplus >= 0) & (live.weight <= live.weight_limit)
+
+    def move(self, live: LivePaths, longest: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Pay the dividends of a step. Return the new surplus, the step, and the time taken of it."""
+        step = np.minimum(longest, self._motion.longest_step(live.surplus))
+        surplus, time_taken = self._motion.advance(live.surplus, step, rng)
+        if self.problem.strategy is not None:
+            ceiling = self.problem.strategy.ceiling(live.surplus)
+            self._pay(live, ceiling, step)
+            surplus = np.minimum(surplus, ceiling)
+        return surplus, step, time_taken
 
     def _pay(self, live: LivePaths, ceiling: Array, step: Array) -> None:
         """Pay the excess over the ceiling at once, and premiums and interest from the arrival there."""
@@ -97,6 +105,32 @@ class Invested(Classical):
         variance = dynamics.variance + dynamics.intensity * capped_second_moment
         level = float(levels[drift * levels > 2 * variance].min(initial=levels[-1]))
         return level, min(tail_power(dynamics), law.tail_index, 3) / 3
+
+
+class InvestedAndReflected(Invested):
+    """With a Brownian part, below a barrier."""
+
+    def move(self, live: LivePaths, longest: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        level = self.problem.strategy.power_law.start
+        above = np.flatnonzero(live.surplus > level)
+        live.dividends[above] += (live.surplus[above] - level) * self.discounting.worth(live.time[above])
+        live.surplus[above] = level
+        if level == 0 and self.dynamics.variance:
+            return np.full(len(live), TOUCHED), np.zeros(len(live)), np.zeros(len(live))
+        if level == 0:
+            # A return volatility has nothing to act on.
+            return super().move(live, longest, rng)
+        step = np.minimum(longest, self._reflection.longest_step(live.surplus))
+        step = np.minimum(step, self._motion.longest_step(live.surplus))
+        free, time_taken = self._motion.advance(live.surplus, step, rng)
+        surplus, paid = self._reflection.reflect(live.surplus, free, live.time, step, rng)
+        live.dividends += paid
+        return surplus, step, time_taken
+
+    @cached_property
+    def _reflection(self) -> Reflection:
+        level = self.problem.strategy.power_law.start
+        return Reflection(self.dynamics, level, self.discounting, self.tolerance)
 
 
 def after_jump(dynamics: Dynamics, surplus: Array, draws: Draws, numbers: Array) -> Array:

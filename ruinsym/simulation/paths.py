@@ -216,7 +216,9 @@ def _invested_path(problem: Problem, capital: float, rng: np.random.Generator) -
             time = min(grid[grid.searchsorted(pen.time, "right")], stop)
             surplus, paid = np.array([pen.surplus]), pen.paid
             (moved,), (time_taken,) = motion.advance(surplus, np.array([time - pen.time]), noise)
-            if moved > ceiling:
+            if moved > ceiling and dynamics.has_brownian_part:
+                paid += moved - ceiling
+            elif moved > ceiling:
                 income = dynamics.premium + dynamics.interest * ceiling
                 paid += income * (time_taken - climbing_time(dynamics, surplus, ceiling)[0])
             if moved < 0:
@@ -316,9 +318,9 @@ SAMPLE_PATHS: Table[SamplePath] = Table(
     Row(_path_with_threshold,
         "classical", "threshold", options="inject", needs="horizon"),
     Row(_invested_path,
-        PAULSEN, "none", needs="horizon"),
+        PAULSEN, "none barrier", needs="horizon"),
     Row(_invested_path,
-        "classical interest return_intensity", "barrier bands", needs="horizon"),
+        "classical interest return_intensity", "bands", needs="horizon"),
     Row(_path_below_rising_barrier,
         "classical interest", "none barrier line power", options="absorb_at", needs="horizon"),
     Row(partial(_diffusion_path, _excess),

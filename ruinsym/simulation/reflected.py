@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruinsym.simulation.bridge import maxima, passages, refills
+from ruinsym.simulation.bridge import maxima, passages, pushes
 from ruinsym.simulation.diffusion import DiffusionSimulator
-from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
+from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, MAX_STEPS, Budget, LivePaths, count_up_to
 from ruinsym.simulation.simulator import Outcomes
 
 _PROBES = np.array([0, 0.03, 0.21, 0.5, 0.74, 0.98, 1])
@@ -46,6 +46,14 @@ class Chord(NamedTuple):
 
 
 class Reflected(DiffusionSimulator):
+    def check_length(self) -> None:
+        """No ruin ends a path with injections, so its steps can be counted."""
+        if not self.problem.inject:
+            super().check_length()
+        elif self.problem.horizon > 0:
+            duration = min(self.problem.horizon, self.discounting.frozen_from)
+            Budget(MAX_CLAIMS_PER_PATH).spend(round(duration / next(self._chords()).step))
+
     def follow(self, count: int, rng: np.random.Generator) -> Outcomes:
         discount, inject = self.problem.discount, self.problem.inject
         refilled = max(self.capital, 0)
@@ -55,16 +63,18 @@ class Reflected(DiffusionSimulator):
         live = LivePaths(count, surplus=kept, dividends=refilled - kept)
         injections = np.full(count, refilled - self.capital, float)
         worth, worth_at_ruin, ruin_time = 1.0, np.zeros(count), np.zeros(count)
-        for chord, _ in zip(self._chords(), count_up_to(MAX_CLAIMS_PER_PATH), strict=False):
+        for chord, _ in zip(
+            self._chords(), count_up_to(MAX_STEPS if inject else MAX_CLAIMS_PER_PATH), strict=False
+        ):
             step = chord.step
             variance = self.dynamics.variance * step
             free = live.surplus + self.increments(step, len(live), rng)
             excess = maxima(live.surplus - chord.first_height, free - chord.last_height, variance, rng)
             paid = np.maximum(excess, 0)
             if inject:
-                injected, present_value = refills(live.surplus, free, variance, discount * step, rng)
-                injections[live.number] += worth * present_value
-                live.surplus = np.maximum(free + injected - paid, 0)
+                injected = pushes(live.surplus, free, variance, rng)
+                injections[live.number] += worth * injected.present_value(discount * step)
+                live.surplus = np.maximum(free + injected.total - paid, 0)
                 is_ruined = np.zeros(len(live), bool)
             else:
                 touched, share = passages(live.surplus, free, variance, rng)

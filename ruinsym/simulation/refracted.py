@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ruinsym.checks import Array
-from ruinsym.simulation.bridge import passages, refills, share_above_zero
+from ruinsym.simulation.bridge import passages, pushes, share_above_zero
 from ruinsym.simulation.diffusion import DiffusionSimulator
 from ruinsym.simulation.live_paths import MAX_CLAIMS_PER_PATH, LivePaths, count_up_to
 from ruinsym.simulation.simulator import Outcomes
@@ -51,9 +51,9 @@ class Refracted(DiffusionSimulator):
             moved, share_paying = self._move(live.surplus, step, rng)
             variance, touched = self.dynamics.variance * step, np.zeros(0, int)
             if inject:
-                injected, present_value = refills(live.surplus, moved, variance, discount * step, rng)
-                injections[live.number] += live.worth * present_value
-                moved += injected
+                injected = pushes(live.surplus, moved, variance, rng)
+                injections[live.number] += live.worth * injected.present_value(discount * step)
+                moved += injected.total
             else:
                 touched, share = passages(live.surplus, moved, variance, rng)
                 step[touched] *= share

@@ -12,6 +12,7 @@ from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.payoffs import RUIN_TIME
 from ruinsym.problem import Problem
+from ruinsym.simulation.bridge import TOUCHED
 from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
 from ruinsym.simulation.infinite import infinite_means, level_and_rate, surely_falls_below_zero
@@ -102,7 +103,7 @@ class Simulator(ABC):
         problem = self.problem
         if problem.liquidate:
             dividends = dividends + np.maximum(surplus, 0) * math.exp(-problem.discount * problem.horizon)
-        deficit = worth_at_ruin * np.maximum(-surplus, 0)
+        deficit = worth_at_ruin * np.where(surplus < TOUCHED, -surplus, 0)
         if problem.payoff == RUIN_TIME:
             worth_at_ruin = np.where(ruin, ruin_time, 0) ** problem.order
         injections = np.broadcast_to(injections, surplus.shape)

@@ -8,7 +8,7 @@ from ruinsym.payoffs import DIVIDENDS
 from ruinsym.problem import DEFAULTS
 from ruinsym.simulation.classical import Classical, ClassicalWithThreshold
 from ruinsym.simulation.infinite import injections_are_infinite
-from ruinsym.simulation.invested import Invested
+from ruinsym.simulation.invested import Invested, InvestedAndReflected
 from ruinsym.simulation.monitored import Monitored
 from ruinsym.simulation.period_ends import PeriodEnds
 from ruinsym.simulation.reflected import Reflected
@@ -42,6 +42,8 @@ SIMULATORS: Table[Simulator] = Table(
     Row(Invested,
         "classical interest return_intensity", "barrier bands", f"{_OUTCOMES} ruin_time",
         f"{_OPTIONS} sequence"),
+    Row(InvestedAndReflected,
+        PAULSEN, "barrier", f"{_OUTCOMES} ruin_time", f"{_OPTIONS} sequence"),
     Row(Renewal,
         "renewal", "none barrier bands", _OUTCOMES, f"{_OPTIONS} sequence",
         when=paths_end),

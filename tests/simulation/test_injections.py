@@ -71,6 +71,11 @@ def test_infinite_injections(model, strategy, settings, dividends):
     assert (result.injections.value, result.dividends.value, result.ruin.value) == (math.inf, dividends, 0)
 
 
+def test_mirrors_too_close_for_the_steps_are_refused_at_once():
+    with pytest.raises(ValueError, match="higher discount"):
+        rs.simulate(DIFFUSION, 0, rs.Barrier(0.01), discount=0.1, inject=True, paths=10**6)
+
+
 @pytest.mark.parametrize(("model", "strategy"), CASES)
 def test_a_sample_path_keeps_its_accounts(model, strategy):
     path = rs.sample_path(model, -1, strategy, horizon=30, inject=True, seed=3)

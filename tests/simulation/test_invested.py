@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 import ruinsym as rs
 from ruinsym.simulation import simulator
@@ -74,7 +75,56 @@ def test_dividends_include_the_interest_on_the_barrier():
     path = rs.sample_path(model, 2, rs.Barrier(5), horizon=10, seed=1)
     assert result.dividends.value == pytest.approx(1.6 * (10 - arrival)) == path.dividends[-1]
     with pytest.raises(NotImplementedError, match="no volatility"):
-        rs.simulate(SHARES, 2, rs.Barrier(5), paths=2)
+        rs.simulate(SHARES, 2, rs.Bands([1, 2, 5]), paths=2)
+
+
+def below_a_barrier(model, x, level, discount):
+    """Dividends, transform and deficit for Exponential(1) claims, whose J = E f(x - Y) has J' = f - J."""
+    d = model.dynamics
+
+    def slopes(y, state):
+        f, slope, mean = state.reshape(3, -1)
+        rest = (d.intensity + discount) * f - d.intensity * mean - (d.premium + d.interest * y) * slope
+        return np.concatenate([slope, 2 * rest / (d.variance + d.return_variance * y**2), f - mean])
+
+    at_zero = np.ravel([[0, 1, 0], [1, 0, 0], [0, 1, 1]])
+    solution = solve_ivp(slopes, [0, level], at_zero, rtol=1e-8, dense_output=True).sol
+    (scale, *penalties), (slope, *penalty_slopes) = solution(min(x, level))[:3], solution(level)[3:6]
+    return scale / slope + max(x - level, 0), *(penalties - np.array(penalty_slopes) * scale / slope)
+
+
+@pytest.mark.parametrize(
+    ("changes", "x"), [(PERTURBED, 1), ({"volatility": 1, "interest": 0.5, "return_volatility": 0.5}, 3)]
+)
+def test_a_barrier_reflects_the_brownian_part(changes, x, monkeypatch):
+    """The steps are those of a run of 100 paths."""
+    monkeypatch.setattr(simulator, "_BIAS_IN_STANDARD_ERRORS", 0.05 * math.sqrt(50_000 / 100))
+    model = SHARES.replace(**changes)
+    result = rs.simulate(model, x, rs.Barrier(2), discount=0.3, paths=50_000, seed=1)
+    estimates = result.dividends, result.ruin_time_transform, result.deficit
+    for estimate, truth in zip(estimates, below_a_barrier(model, x, 2, 0.3), strict=True):
+        assert_agrees(estimate, truth)
+
+
+def test_dividends_that_begin_within_a_long_step_are_discounted_from_then(monkeypatch):
+    monkeypatch.setattr(simulator, "_BIAS_IN_STANDARD_ERRORS", 100)
+    model = SHARES.replace(intensity=1e-12, premium=1, volatility=1e-4, interest=0, return_volatility=0)
+    dividends = rs.simulate(model, 2.5, rs.Barrier(3), discount=0.5, paths=20_000, seed=1).dividends
+    assert_agrees(dividends, math.exp(-0.5 * 0.5) / 0.5)
+
+
+def test_a_barrier_at_zero_ruins_at_once_only_with_a_volatility():
+    ruined = rs.simulate(SHARES, 2, rs.Barrier(0), paths=10, seed=1)
+    assert (ruined.dividends.value, ruined.deficit.value, ruined.ruin.value) == (2, 0, 1)
+    paying = rs.simulate(SHARES.replace(volatility=0), 2, rs.Barrier(0), paths=5000, seed=1)
+    assert_agrees(paying.dividends, 2 + 1.1)
+
+
+def test_a_perturbed_sample_path_pays_what_the_barrier_takes():
+    model = SHARES.replace(**PERTURBED)
+    free, capped = (rs.sample_path(model, 30, rule, horizon=9, seed=1) for rule in (None, rs.Barrier(31)))
+    assert capped.dividends[-1] > 0
+    assert capped.dividends == pytest.approx(np.maximum.accumulate(free.surplus - 31).clip(0))
 
 
 def test_a_sample_path_has_the_models_quadratic_variation_and_ends_at_ruin():

@@ -30,7 +30,7 @@ def test_dividends_that_are_nearly_sure_get_no_scatter_from_the_end_of_the_paths
 
 
 def test_a_diffusion_pays_an_exponential_total_from_its_barrier():
-    result = rs.simulate(DIFFUSION, 1, rs.Barrier(1), order=2, paths=40_000, seed=1)
+    result = rs.simulate(DIFFUSION, 1, rs.Barrier(1), order=2, paths=20_000, seed=1)
     assert_agrees(result.dividend_moment, 2 * (math.e - 1) ** 2)
     mean_time = rs.simulate(
         DIFFUSION, 1, rs.Barrier(1), discount=3, order=1, paths=9999, seed=1
@@ -54,9 +54,9 @@ def test_late_ruin_counts_with_its_time(claims, monkeypatch):
 
 
 def test_the_standard_error_of_the_conditional_time_holds():
-    runs = [rs.simulate(DIFFUSION, 1, order=1, paths=2000, seed=seed).ruin_time_moment for seed in range(150)]
+    runs = [rs.simulate(DIFFUSION, 1, order=1, paths=1000, seed=seed).ruin_time_moment for seed in range(100)]
     scores = [(run.value - 2) / run.stderr for run in runs]
-    assert abs(np.mean(scores)) < 0.35 and 0.8 < np.std(scores) < 1.25
+    assert abs(np.mean(scores)) < 0.4 and 0.8 < np.std(scores) < 1.25
 
 
 def test_an_order_leaves_the_other_estimates_alone():

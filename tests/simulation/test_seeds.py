@@ -45,6 +45,7 @@ SIMULATIONS = [
     (DIFFUSION, rs.Barrier(3), INJECT, 1.23636306203),
     (DIFFUSION, rs.Threshold(2, 0.3), INJECT, 0.536745239035),
     (DIFFUSION, rs.Barrier(0), INJECT, np.inf),
+    (SHARES, rs.Barrier(3), {}, 2.92267958974),
 ]
 # The last entry is the sum of the times, the surplus, the dividends and the injections at all corners.
 PATHS = [
@@ -58,6 +59,7 @@ PATHS = [
     (WALK, rs.Barrier(3), {}, 172),
     (CLASSICAL, rs.Threshold(1, 2), INJECT, 290.638355621),
     (DIFFUSION, rs.Barrier(1), INJECT, 21470.4417288),
+    (SHARES, rs.Barrier(3), {}, 28675.1469001),
 ]
 
 
