@@ -5,7 +5,7 @@ With V(0) = 0, the best value solves
     max((A - discount) V, 1 - V') = 0                   if any amount may be paid at once,
     (A - discount) V + max_rate max(0, 1 - V') = 0      if the rate of dividends is bounded.
 
-For a concave V nothing is paid below the level m at which V' has fallen to 1. A smooth fit there gives m.
+For a concave V nothing is paid below the level b at which V' has fallen to 1. A smooth fit there gives b.
 
 References
 ----------
@@ -119,7 +119,7 @@ def smooth_fit(
     rate = None if max_rate is None else expression("max_rate", max_rate, above=0)
     equation = Brownian(model, capital, expression("discount", discount, above=0), rate)
     x, unknown = equation.x, function_letter("V", equation.taken)(equation.x)
-    level, constant = equation.positive_letter("m"), equation.positive_letter("C")
+    level, constant = equation.positive_letter("b"), equation.positive_letter("C")
 
     guess = f"Suppose that {inline(unknown)} is concave, with the slope 1 at a level {inline(level)}."
     growing, decaying, steps_below = equation.solve_below(unknown)
@@ -151,7 +151,7 @@ def smooth_fit(
         equation.letters[at_level] = limit - 1 / equation.theta_3
         above, stable_above = equation.approach(constant * value, limit, level)
         interior = _zero_of(value - at_level * slope, level, *modes)
-        # The value at m is positive if -1 / limit lies between the roots, where the polynomial is negative.
+        # The value at b is positive if -1 / limit lies between the roots, where the polynomial is negative.
         is_interior = sp.numer(sp.factor(equation.polynomial(-1 / limit, rate) / equation.discount)) < 0
         steps += [
             *steps_above,
@@ -206,7 +206,7 @@ def optimal_value(
     Returns
     -------
     Derivation
-        The result has a piece for each side of the best level m.
+        The result has a piece for each side of the best level b.
 
     Examples
     --------
@@ -269,7 +269,7 @@ def threshold_limit(model: Model, *, discount: Parameter) -> Derivation:
     in_roots = sp.factor(sp.simplify(limit / (1 / larger - 1 / smaller)) * (1 / theta_1 - 1 / theta_2))
     limit = limit.xreplace({plain_drift: model.exact_dynamics.drift, plain_discount: equation.discount})
     result = interior.subs(at_level, in_roots).replace(sp.log, lambda ratio: sp.log(sp.factor(ratio)))
-    level = equation.positive_letter("m")
+    level = equation.positive_letter("b")
     equation.letters = {name: bounded.letters[name] for name in (theta_1, theta_2)}
     steps = [
         equalities(
