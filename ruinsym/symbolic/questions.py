@@ -392,6 +392,7 @@ def ruin_time_moment(
     Returns
     -------
     Derivation
+        Under a barrier its terms cancel as the loading nears 0. Use ``.evalf`` there, and not floats.
 
     Examples
     --------

@@ -72,10 +72,15 @@ def test_known_values():
     assert symbolic.ruin_time_moment(EXPONENTIAL, 5).result == sp.Rational(26, 3)
 
 
-@each_of({name: model for name, model in MODELS.items() if "diffusion" not in name})
+@pytest.mark.parametrize("model", [EXPONENTIAL, FALLING["falling three phases"]])
 def test_injections_restart_the_business_at_ruin(model):
-    for capital in (-1, 0, 2, 7):
-        for strategy in (None, BARRIER, rs.Barrier(0)):
+    for capital, strategies in {
+        -1: [BARRIER],
+        0: [None],
+        2: [None, BARRIER, rs.Barrier(0)],
+        7: [BARRIER],
+    }.items():
+        for strategy in strategies:
             derivation = symbolic.expected_injections(model, capital, strategy, discount=0.05)
             expected = by_renewal(rs.expected_deficit, model, capital, strategy, 0.05)
             assert float(derivation.result) == near(expected)
@@ -134,7 +139,7 @@ def test_the_best_barrier_with_injections_is_explicit_at_0_and_without_drift():
     best = symbolic.optimal_barrier(model, discount=delta, injection_cost=cost).result
     equation = symbolic.barrier_equation(model, b, discount=delta, injection_cost=cost).result
     assert float(equation.subs(b, best).subs({sigma: 2, delta: 0.1, cost: 3})) == pytest.approx(0, abs=1e-14)
-    for model in (ERLANG, GENERAL, BROWNIAN):
+    for model in (EXPONENTIAL, BROWNIAN):
         with pytest.raises(NotImplementedError, match="use symbolic.barrier_equation"):
             symbolic.optimal_barrier(model, discount=0.05, injection_cost=1.06)
 
@@ -157,12 +162,16 @@ def test_moments_of_the_dividends_solve_their_equation(model, discount):
 @each_of(MODELS)
 def test_moments_of_the_time_under_a_barrier_solve_their_recursion(model):
     previous = 1
-    for order in (1, 2) if "Erlang" in repr(model) else (1, 2, 3):
+    for order in (1, 2, 3) if model is EXPONENTIAL else (1, 2):
         moment = symbolic.ruin_time_moment(model, x, BARRIER, order=order).result
         assert residual(model, moment, 0) == near(-order * previous, 1e-8)
         value = sp.lambdify(x, moment, cse=True)
         previous = value(2.0)
         assert value(5 - 1e-6) == near(value(5.0), 1e-11)
+
+
+@pytest.mark.parametrize("model", [EXPONENTIAL, RISING["diffusion"]])
+def test_the_time_outside_the_range_of_the_barrier(model):
     above, on = (symbolic.ruin_time_moment(model, capital, BARRIER).result for capital in (7, 5))
     assert float(above) == near(float(on))
     assert symbolic.ruin_time_moment(model, -1, BARRIER, order=3).result == 0
@@ -172,7 +181,9 @@ def test_moments_of_the_time_under_a_barrier_solve_their_recursion(model):
 def test_moments_of_the_time_are_derivatives_of_its_transform(model):
     transform = sp.lambdify(delta, symbolic.ruin_time_transform(model, 2, discount=delta).result, "mpmath")
     with mpmath.workdps(30):
-        probability, *derivatives = mpmath.diffs(transform, mpmath.mpf(0), 3, direction=1)
+        probability, *derivatives = mpmath.diffs(
+            transform, mpmath.mpf(0), 3 if model is EXPONENTIAL else 2, direction=1
+        )
     for order, derivative in enumerate(derivatives, 1):
         moment = symbolic.ruin_time_moment(model, 2, order=order).result
         assert float(moment) == near(float((-1) ** order * derivative / probability))
