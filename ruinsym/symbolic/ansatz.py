@@ -19,12 +19,13 @@ The barrier thesis, chapters 4 to 7.
 S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific, 2010.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import sympy as sp
 
 from ruinsym.symbolic.coefficients import comparison_step, convolution_step
-from ruinsym.symbolic.derivation import Step, equalities, step
+from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.modes import Modes, laplace_numerator
 from ruinsym.symbolic.polynomial_roots import Polynomial
 from ruinsym.symbolic.reduction import Equation
@@ -75,6 +76,21 @@ class Ansatz:
     def letters(self) -> dict[sp.Symbol, sp.Expr]:
         roots = {name: value.xreplace(self._abbreviations) for name, value in self.modes.letters.items()}
         return self._abbreviations | roots
+
+    def derivation(
+        self, formula: sp.Expr, steps: Iterable[Step], for_floats: sp.Expr | None = None
+    ) -> Derivation:
+        """Add the letters, and that a volatility must not vanish, since the polynomial would lose a root."""
+        if not self.equation.has_volatility:
+            return Derivation(formula, tuple(steps), self.letters, for_floats=for_floats)
+        modes, rest = self.modes, self.modes.rest
+        if modes.are_explicit and modes.letters and rest.degree() == 2 and rest.free_symbols_in_domain:
+            # At a small volatility the radical for the larger root cancels. Vieta's product does not.
+            larger, smaller = modes.letters
+            by_vieta = {larger: rest.TC() / (rest.LC() * smaller)}
+            for_floats = (formula if for_floats is None else for_floats).xreplace(by_vieta)
+        derivation = Derivation(formula, tuple(steps), self.letters, for_floats=for_floats)
+        return derivation.provided(self.generator.dynamics.variance > 0)
 
     def unabbreviated(self, formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(self._abbreviations)

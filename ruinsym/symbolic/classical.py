@@ -5,7 +5,7 @@ A last condition fixes it:
 
     without dividends       f is bounded, and without discount it vanishes far out if the loading is positive
     under a barrier b       f'(b) = 1 for the dividends, and f'(b) = 0 for a penalty
-    for the scale function  f(0) = 1 / premium
+    for the scale function  f(0) = 1 / premium, or with a volatility f'(0) = 2 / volatility²
 
 References
 ----------
@@ -20,7 +20,7 @@ from ruinsym.checks import exact
 from ruinsym.payoffs import RUIN
 from ruinsym.problem import Problem
 from ruinsym.symbolic.ansatz import Ansatz
-from ruinsym.symbolic.derivation import Derivation, Step, at_once, step
+from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.immediate import ruin_when_capped
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.scope import exact_penalty, meaning_of_value, name_of_value
@@ -36,6 +36,18 @@ def equation_of(problem: Problem, capital: sp.Expr, *levels: sp.Expr) -> Equatio
     equation = Equation.to_solve_at(problem.model, problem.discount, capital, name, penalty, *levels)
     equation.meaning = meaning_of_value(problem)
     return equation
+
+
+def scale_equation(problem: Problem, capital: sp.Expr) -> Equation:
+    equation = Equation.to_solve_at(problem.model, problem.discount, capital, "W", None)
+    equation.meaning = "the scale function, which is 0 below 0"
+    return equation
+
+
+def start_of_scale(equation: Equation) -> str:
+    if not equation.has_volatility:
+        return "starts at one over the premium"
+    return f"starts at 0 with the slope {inline(1 / equation.generator.at(0).half_variance)}"
 
 
 def _at_capital(equation: Equation, capital: sp.Expr, value: sp.Expr) -> list[Step]:
@@ -69,7 +81,7 @@ def without_dividends(problem: Problem, capital: sp.Expr) -> Derivation:
         ),
         *_at_capital(equation, capital, value),
     )
-    derivation = Derivation(value, steps, ansatz.letters, for_floats=_if_known(ansatz, value))
+    derivation = ansatz.derivation(value, steps, _if_known(ansatz, value))
     needs_loading = ansatz.lundberg_root_is_zero and not ansatz.mean_gain.is_zero
     return derivation.provided(equation.generator.net_profit_condition) if needs_loading else derivation
 
@@ -137,7 +149,7 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
         steps.append(step("Capital above the barrier is paid out:", unknown(capital), value))
     else:
         steps += _at_capital(equation, capital, value)
-    derivation = Derivation(value, tuple(steps), ansatz.letters, for_floats=for_floats)
+    derivation = ansatz.derivation(value, steps, for_floats)
     return derivation if is_above else derivation.provided(capital <= level)
 
 
@@ -166,10 +178,7 @@ def _solved_under_barrier(ansatz: Ansatz, level: sp.Expr, formula: sp.Expr, is_d
 
 
 def scale_function(problem: Problem, capital: sp.Expr) -> Derivation:
-    if capital.is_negative:
-        return at_once("The scale function vanishes below 0:", "W", capital, 0)
-    equation = Equation.to_solve_at(problem.model, problem.discount, capital, "W", None)
-    equation.meaning = "the scale function, which is 0 below 0"
+    equation = scale_equation(problem, capital)
     ansatz = Ansatz(equation)
     constant = ansatz.unabbreviated(ansatz.generator.drift) / equation.premium
     formula, value = (
@@ -178,12 +187,10 @@ def scale_function(problem: Problem, capital: sp.Expr) -> Derivation:
     steps = (
         *ansatz.steps(),
         step(
-            "By definition the scale function starts at one over the premium, and so:",
-            ansatz.constant,
-            constant,
+            f"By definition the scale function {start_of_scale(equation)}, and so:", ansatz.constant, constant
         ),
         *ansatz.numerator_steps(),
         step("So the scale function is:", equation.unknown(equation.x), formula),
         *_at_capital(equation, capital, value),
     )
-    return Derivation(value, steps, ansatz.letters, for_floats=_if_known(ansatz, value))
+    return ansatz.derivation(value, steps, _if_known(ansatz, value))

@@ -22,7 +22,7 @@ from ruinsym.checks import Parameter, exact, integer
 from ruinsym.claims import Constant
 from ruinsym.models import CramerLundberg, Model
 from ruinsym.problem import Problem
-from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, step
+from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.many_digits import in_many_digits, with_sums_written_out
 from ruinsym.symbolic.scope import has_constant_claims, require_model, symbolic_problem
@@ -184,8 +184,6 @@ def _finish(unknown: sp.Expr, capital: sp.Expr, formula: sp.Expr, steps: list[St
 
 def scale_function(problem: Problem, capital: sp.Expr) -> Derivation:
     equation = DelayEquation(problem.model, problem.discount, capital)
-    if capital.is_negative:
-        return at_once("The scale function vanishes below 0:", equation.scale.name, capital, 0)
     return _finish(equation.scale(equation.x), capital, *equation.finite_sum())
 
 

@@ -40,3 +40,7 @@ def negative_capital(problem: Problem, capital: sp.Expr) -> Derivation | None:
     penalty = exact_penalty(problem)
     value = 0 if penalty is None else paid_for(penalty, -capital)
     return at_once("Negative capital is ruin at once:", name_of_value(problem), capital, value)
+
+
+def scale_below_zero(problem: Problem, capital: sp.Expr) -> Derivation | None:
+    return at_once("The scale function vanishes below 0:", "W", capital, 0) if capital.is_negative else None

@@ -22,7 +22,7 @@ import sympy as sp
 from ruinsym.checks import exact
 from ruinsym.problem import Problem
 from ruinsym.symbolic.by_mpmath import as_one
-from ruinsym.symbolic.classical import equation_of
+from ruinsym.symbolic.classical import equation_of, scale_equation, start_of_scale
 from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.linear_ode import (
     Ode,
@@ -162,11 +162,11 @@ class _Solving:
         self.steps += [equalities(caption, named), equalities(rule, rules)]
         return list(named)
 
-    def impose_at_zero(self, at_ruin: sp.Expr) -> sp.Expr:
+    def impose_at_zero(self) -> sp.Expr:
         """Add the original equation at 0 as ``w g' - n g + source = 0``, and return the source."""
         equation, w, w_0, g = self.equation, self.w, self.w_0, self.g
         value, slope = sp.symbols("value slope", cls=sp.Dummy)
-        condition = equation_at_zero(equation, value + slope * self.stretch * equation.x, at_ruin)
+        condition = equation_at_zero(equation, value + slope * self.stretch * equation.x)
         self.letters[w_0] = start = self.letters[w].subs(equation.x, 0)
         scale = sp.cancel(start / condition.diff(slope))
         assert sp.cancel(scale * condition.diff(value) + self.letters[self.n]) == 0
@@ -175,7 +175,7 @@ class _Solving:
             f"Write this in {inline(w)}, which is {inline(w_0)} there, and divide by {inline(1 / scale)}:"
         )
         in_w = w_0 * sp.Subs(g(w).diff(w), w, w_0) - self.n * g(w_0)
-        self.steps += [step_at_zero(equation, at_ruin), equalities(caption, {in_w: -source, w_0: start})]
+        self.steps += [step_at_zero(equation), equalities(caption, {in_w: -source, w_0: start})]
         return source
 
     def scaled_to(self, source: sp.Expr, solution: _Solution) -> sp.Expr:
@@ -187,14 +187,18 @@ class _Solving:
         caption = f"At the barrier {inline(self.w)} has the value:"
         return self.define(caption, "w_b", self.letters[self.w].subs(self.equation.x, level))
 
-    def dividends(self, g_1: sp.Expr, g_2: sp.Expr, w_b: sp.Symbol) -> sp.Expr:
-        self.impose_at_zero(at_ruin=sp.S.Zero)
+    def without_penalty(self, g_1: sp.Expr, g_2: sp.Expr) -> _Solution:
+        """Return a solution of the original equation, if nothing is paid at ruin."""
+        self.impose_at_zero()
         combination = self.constant * (g_2 - self.letter("kappa") * g_1)
         caption = (
             f"So ${tex(self.g(self.w))} = {tex(combination)}$, with a constant {inline(self.constant)} and:"
         )
         kappa = self.define(caption, "kappa", self.at(self.w_0, self.rising.at_zero / self.falling.at_zero))
-        solution = self.rising.plus(-kappa, self.falling)
+        return self.rising.plus(-kappa, self.falling)
+
+    def dividends(self, g_1: sp.Expr, g_2: sp.Expr, w_b: sp.Symbol) -> sp.Expr:
+        solution = self.without_penalty(g_1, g_2)
         slope = self.stretch * self.at(w_b, sp.factor_terms(solution.slope))
         formula = self.decay_from(w_b) * solution.value / slope
         caption = (
@@ -252,7 +256,7 @@ def segerdahl(problem: Problem, capital: sp.Expr) -> Derivation:
             {g: constant * tail, tail: sp.Integral(slope.subs(w, t), (t, w, sp.oo))},
         ),
     ]
-    source = solving.impose_at_zero(at_ruin=sp.S.One)
+    source = solving.impose_at_zero()
     weight = sp.cancel(source / solving.letters[n])
     formula = weight * tail / solving.at(w_0, tail + sp.powsimp(w * slope) / n)
     caption = f"This fixes {inline(constant)}, and gives Segerdahl's formula:"
@@ -262,18 +266,18 @@ def segerdahl(problem: Problem, capital: sp.Expr) -> Derivation:
 
 
 def transform(problem: Problem, capital: sp.Expr) -> Derivation:
-    """Derive the transform of the ruin time without dividends."""
+    """Derive a discounted penalty without dividends."""
     solving = _Solving(equation_of(problem, capital))
     solving.solve_kummers_equation()
     solving.name_solutions(1)
-    formula = solving.scaled_to(solving.impose_at_zero(at_ruin=sp.S.One), solving.falling)
+    formula = solving.scaled_to(solving.impose_at_zero(), solving.falling)
     unknown = solving.equation.unknown(solving.equation.x)
     solving.steps.append(step("This fixes the multiple:", unknown, formula))
     return solving.evaluated_at(capital, formula)
 
 
 def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
-    """Derive the dividends, or the transform of the ruin time, below a barrier."""
+    """Derive the dividends, or a penalty, below a barrier."""
     level = exact(problem.strategy.levels[0])
     equation = equation_of(problem, capital, level)
     solving = _Solving(equation)
@@ -284,13 +288,25 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
         formula, paid = solving.dividends(g_1, g_2, w_b), capital - level
     else:
         flat, paid = solving.flat_at(g_1, g_2, w_b), 0
-        formula = solving.scaled_to(solving.impose_at_zero(at_ruin=sp.S.One), flat)
+        formula = solving.scaled_to(solving.impose_at_zero(), flat)
         solving.steps.append(step("This fixes the multiple:", equation.unknown(equation.x), formula))
     if not (capital - level).is_positive:
         return solving.evaluated_at(capital, formula).provided(capital <= level)
     formula = solving.at(w_b, formula) + paid
     above = step("Capital above the barrier is paid out at once:", equation.unknown(capital), formula)
     return solving.evaluated_at(level, formula, above)
+
+
+def scale_function(problem: Problem, capital: sp.Expr) -> Derivation:
+    equation = scale_equation(problem, capital)
+    solving = _Solving(equation)
+    solving.solve_kummers_equation()
+    solution = solving.without_penalty(*solving.name_solutions(2))
+    at_zero = solving.at(solving.w_0, solution.value)
+    formula = solving.decay_from(solving.w_0) * solution.value / (equation.premium * at_zero)
+    caption = f"By definition the scale function {start_of_scale(equation)}, and so:"
+    solving.steps.append(step(caption, equation.unknown(equation.x), formula))
+    return solving.evaluated_at(capital, formula)
 
 
 def may_have_optimum(problem: Problem) -> bool:

@@ -75,19 +75,22 @@ def root_of(expression: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
     return sp.factor(-value / slope)
 
 
-def equation_at_zero(equation: Equation, solution: sp.Expr, at_ruin: sp.Expr = sp.S.One) -> sp.Expr:
-    """Return the original equation at 0, where every claim ruins and pays `at_ruin`."""
+def equation_at_zero(equation: Equation, solution: sp.Expr) -> sp.Expr:
+    """Return the original equation at 0, where every claim ruins."""
     generator = equation.generator
-    jumping = generator.less_discount(equation.discount, value=solution, after_claim=at_ruin)
+    jumping = generator.less_discount(equation.discount, value=solution, after_claim=equation.mean_penalty)
     return (generator.between_jumps(solution) + jumping).subs(equation.x, 0)
 
 
-def step_at_zero(equation: Equation, at_ruin: sp.Expr = sp.S.One) -> Step:
+def step_at_zero(equation: Equation) -> Step:
     caption = (
         "Differentiating has added solutions. Those of the original equation also satisfy it at "
-        f"{inline(sp.Eq(equation.x, 0, evaluate=False))}, where every claim ruins:"
+        f"{inline(sp.Eq(equation.x, 0, evaluate=False))}, where every claim ruins"
     )
-    return step(caption, equation_at_zero(equation, equation.unknown(equation.x), at_ruin))
+    caption += (
+        f" and costs {inline(equation.mean_penalty)} on average:" if equation.penalty.free_symbols else ":"
+    )
+    return step(caption, equation_at_zero(equation, equation.unknown(equation.x)))
 
 
 def with_conditions(equation: Equation, derivation: Derivation) -> Derivation:

@@ -83,7 +83,7 @@ def _stationary_barrier(problem: Problem, level: sp.Expr) -> Derivation:
         *ansatz.numerator_steps(),
         step("Eliminating the constant from these two leaves an equation for the barrier:", result),
     )
-    return Derivation(result, steps, ansatz.letters).provided(level >= 0, equation.discount > 0)
+    return ansatz.derivation(result, steps).provided(level >= 0, equation.discount > 0)
 
 
 def _concave_at_zero(problem: Problem) -> Derivation:
@@ -194,7 +194,7 @@ BEST_THRESHOLDS: Table[Derivation] = Table(
 )
 BARRIER_EQUATIONS: Table[Derivation] = Table(
     "no derivation gives the equation of the best barrier for",
-    Row(_stationary_barrier, "classical", needs="discount", when=has_rational_claims),
+    Row(_stationary_barrier, "classical volatility", needs="discount", when=has_rational_claims),
     Row(
         refilling_optimum.stationary_barrier,
         "classical diffusion",
@@ -242,7 +242,7 @@ def barrier_equation(
     Parameters
     ----------
     model : model
-        A `CramerLundberg` whose claims have a rational transform, or a `Paulsen` with exponential claims and
+        Poisson claims with a rational transform, with or without volatility, or exponential claims with
         interest alone. The interest must be below the discount, or no barrier above 0 is best.
     level : expression
         The barrier, at least 0.
@@ -279,7 +279,7 @@ def positive_barrier_condition(model: Model, *, discount: Parameter) -> Derivati
     Parameters
     ----------
     model, discount
-        As for `barrier_equation`.
+        As for `barrier_equation`, but a `CramerLundberg`.
 
     Returns
     -------
@@ -304,7 +304,8 @@ def optimal_barrier(model: Model, *, discount: Parameter, injection_cost: Parame
     Parameters
     ----------
     model : model
-        A `Diffusion`, or a `CramerLundberg` with exponential claims. For other claims b* is not explicit.
+        A `Diffusion`, or a `CramerLundberg` with exponential claims. Elsewhere b* is not explicit, and
+        `barrier_equation` may give its equation.
     discount : expression
         The force of interest, above 0.
     injection_cost : expression, optional

@@ -55,6 +55,11 @@ def _has_rational_transform(problem: Problem) -> bool:
     return has_rational_claims(problem) and pieces_of(paid, deficit) is not None
 
 
+def _is_memoryless(problem: Problem) -> bool:
+    """Tell whether the claims are exponential, and the penalty has a mean in closed form."""
+    return has_exponential_claims(problem) and _has_rational_transform(problem)
+
+
 # fmt: off
 DERIVATIONS: Table[Derivation] = Table(
     "no derivation values {payoff} for",
@@ -99,17 +104,11 @@ DERIVATIONS: Table[Derivation] = Table(
         "diffusion", "threshold", "dividends",
         needs="discount"),
     Row(classical.without_dividends,
-        "classical", "none", AT_RUIN, "discount",
-        when=_has_rational_transform),
-    Row(classical.without_dividends,
-        "classical volatility", "none", "ruin", "discount",
-        when=has_rational_claims),
-    Row(classical.under_barrier,
-        "classical", "barrier", AT_RUIN, "discount",
+        "classical volatility", "none", AT_RUIN, "discount",
         when=_has_rational_transform),
     Row(classical.under_barrier,
-        "classical", "barrier", "dividends", "discount",
-        when=has_rational_claims),
+        "classical volatility", "barrier", ANY_PAYOFF, "discount",
+        when=_has_rational_transform),
     Row(under_threshold,
         "classical", "threshold", AT_RUIN, "discount",
         when=_has_rational_transform),
@@ -126,17 +125,17 @@ DERIVATIONS: Table[Derivation] = Table(
         "classical", "barrier", "dividends", "discount",
         when=has_constant_claims),
     Row(kummer.segerdahl,
-        "classical", "none", "ruin",
-        needs="interest", when=has_exponential_claims),
+        "classical", "none", AT_RUIN,
+        needs="interest", when=_is_memoryless),
     Row(kummer.transform,
-        "classical", "none", "ruin",
-        needs="interest discount", when=has_exponential_claims),
+        "classical", "none", AT_RUIN,
+        needs="interest discount", when=_is_memoryless),
     Row(kummer.under_barrier,
-        "classical", "barrier", "ruin dividends", "discount",
-        needs="interest", when=has_exponential_claims),
+        "classical", "barrier", ANY_PAYOFF, "discount",
+        needs="interest", when=_is_memoryless),
     Row(weber.ruin,
-        "classical", "none", "ruin",
-        needs="interest volatility", when=has_exponential_claims),
+        "classical", "none", AT_RUIN,
+        needs="interest volatility", when=_is_memoryless),
 )
 # fmt: on
 
@@ -145,8 +144,13 @@ _PENALTIES = Table(DERIVATIONS.refusal, *(row for row in DERIVATIONS.rows if "pe
 
 SCALE_FUNCTIONS: Table[Derivation] = Table(
     "no derivation gives the scale function of",
+    Row(immediate.scale_below_zero, WITHOUT_RETURN_JUMPS, options="discount", may_decline=True),
     Row(constant_claims.scale_function, "classical", options="discount", when=has_constant_claims),
-    Row(classical.scale_function, "classical", options="discount", when=has_rational_claims),
+    Row(classical.scale_function, "classical volatility", options="discount", when=has_rational_claims),
+    Row(
+        kummer.scale_function, "classical", options="discount", needs="interest", when=has_exponential_claims
+    ),
+    Row(weber.scale_function, "classical", needs="interest volatility", when=has_exponential_claims),
 )
 
 
@@ -230,7 +234,8 @@ def expected_deficit(
     Parameters
     ----------
     model : model
-        A `CramerLundberg` whose claims have a rational transform.
+        A `CramerLundberg` whose claims have a rational transform, or a `Paulsen` as for `ruin_probability`.
+        Ruin by its Brownian part leaves no deficit.
     x, strategy, discount
         As for `ruin_time_transform`.
 
@@ -261,7 +266,8 @@ def gerber_shiu(
         As for `expected_deficit`.
     penalty : callable
         A polynomial in the deficit, or one between thresholds: a condition such as ``deficit > 3``, or an
-        expression with sympy's Piecewise, Max or Min.
+        expression with sympy's Piecewise, Max or Min. Ruin by a Brownian part pays ``penalty(0)``, so
+        ``deficit == 0`` gives its probability.
 
     Returns
     -------
@@ -287,9 +293,8 @@ def expected_dividends(
     Parameters
     ----------
     model, x, strategy, discount
-        As for `ruin_time_transform`, but a strategy must be given. Claims must come without volatility,
-        and with interest they must be exponential. Without it they may be `Constant`. A `Threshold` needs a
-        discount above 0.
+        As for `ruin_time_transform`, but a strategy must be given. A `Paulsen` may have volatility or
+        interest, but not both. A `Threshold` needs a discount above 0.
     inject : bool, default False
         Whether the owners refill every deficit. The model is then as for `expected_injections`.
 
@@ -408,10 +413,13 @@ def ruin_time_moment(
 def scale_function(model: Model, x: Parameter, *, discount: Parameter) -> Derivation:
     """Derive the scale function W, the solution that is 0 below 0 and starts at 1 / premium.
 
+    With a volatility it starts at 0, with the slope 2 / volatility².
+
     Parameters
     ----------
     model : model
-        A `CramerLundberg` whose claims are `Constant` or have a rational transform.
+        A `CramerLundberg` whose claims are `Constant` or have a rational transform, or a `Paulsen` as for
+        `ruin_probability`.
     x, discount
         As for `ruin_time_transform`.
 

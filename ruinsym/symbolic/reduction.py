@@ -17,6 +17,7 @@ from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from ruinsym.checks import Parameter
@@ -104,7 +105,15 @@ class Equation:
     @property
     def penalty_at_zero(self) -> sp.Expr:
         """What is paid where a Brownian motion ruins, which leaves no deficit."""
-        return sp.S.Zero if self._penalty_function is None else paid_for(self._penalty_function, sp.S.Zero)
+        if self._penalty_function is None or not self.has_volatility:
+            return sp.S.Zero
+        # The 0 of sympy would fail ``deficit == 0.0``, and that of Python ``~(deficit > 0)``.
+        return paid_for(self._penalty_function, np.int64(0))
+
+    @property
+    def mean_penalty(self) -> sp.Expr:
+        """What is paid on average for a claim at the capital 0."""
+        return self.law.mean_of(self.penalty, self.size)
 
     @property
     def has_volatility(self) -> bool:

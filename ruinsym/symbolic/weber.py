@@ -7,19 +7,22 @@ Without discount the ODE is of second order in the slope, and becomes Weber's eq
 Kummer's U of w²/2, which the thesis uses, has a kink at w = 0. That is at a positive capital if the
 volatility is large. Parabolic cylinder functions span the same solutions on the whole line.
 
+With a discount the ODE is of third order, and no named function solves it.
+
 References
 ----------
 F. Diesch, Risikotheorie bei zufälligen Kapitalanlagen, TU München, 2006, (5.24).
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 
 from ruinsym.problem import Problem
 from ruinsym.symbolic.by_mpmath import as_one
-from ruinsym.symbolic.classical import equation_of
-from ruinsym.symbolic.derivation import Derivation, equalities, step
+from ruinsym.symbolic.classical import equation_of, scale_equation, start_of_scale
+from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.linear_ode import Ode, Reduced, root_of, step_at_zero, with_conditions
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.special import CylinderD, CylinderTail
@@ -46,14 +49,24 @@ def tilted_slope(equation: Equation) -> tuple[Reduced, sp.Expr]:
     return Reduced(tilted, x - centre, (*equation.ode_steps(), change, tilted.step(caption, g))), rate
 
 
-def ruin(problem: Problem, capital: sp.Expr) -> Derivation:
-    """Solve the equation with volatility and without discount."""
-    equation = equation_of(problem, capital)
+class _Tails(NamedTuple):
+    """The two solutions that vanish far out, as functions of the capital.
+
+    The derivatives of each add ``common * residual`` to the original equation at 0.
+    """
+
+    solutions: list[sp.Expr]
+    residuals: list[sp.Expr]
+    common: sp.Expr
+    letters: dict[sp.Symbol, sp.Expr]
+    steps: tuple[Step, ...]
+
+
+def _tails(equation: Equation) -> _Tails:
     (tilted, centred, steps), rate = tilted_slope(equation)
-    x, z, unknown = equation.x, tilted.variable, equation.unknown(equation.x)
+    x, z = equation.x, tilted.variable
     names = "w", "nu", "k", "s", "w_0", "t", "v"
     w, nu, k, s, w_0, t, v = (letter(name, equation.taken, real=True) for name in names)
-    c_1, c_2 = letter("c_1", equation.taken), letter("c_2", equation.taken)
     g, h = function_letter("g", equation.taken), function_letter("h", equation.taken)
 
     stretch = sp.sqrt(sp.factor(tilted.coefficients[1] / z / tilted.coefficients[2]))
@@ -72,12 +85,6 @@ def ruin(problem: Problem, capital: sp.Expr) -> Derivation:
     def tails(at: sp.Expr) -> list[sp.Expr]:
         return [CylinderTail(nu, sign, k, at) for sign in (1, -1)]
 
-    def combination(at: sp.Expr) -> sp.Expr:
-        return c_1 * tails(at)[0] + c_2 * tails(at)[1]
-
-    first, second = _residuals_at_zero(equation, tails(w_0 + s * x), letters)
-    weights = {c_1: -second, c_2: first}
-    formula = combination(w_0 + s * x) / combination(w_0)
     steps += (
         equalities(
             f"Rescale to a variable {inline(w)}, and split off a Gaussian to remove the first derivative:",
@@ -99,37 +106,23 @@ def ruin(problem: Problem, capital: sp.Expr) -> Derivation:
             {k: letters[k], w_0: letters[w_0]},
         ),
         equalities(
-            "Ruin vanishes far out, so integrate each of the two slopes from there, to $T_+$ and $T_-$:",
+            "Integrate each of the two slopes from far out, to solutions $T_+$ and $T_-$ that vanish there:",
             {tail: sp.Integral(-tail.diff(w).subs(w, v), (v, w, sp.oo)) for tail in tails(w)},
         ),
         step(
-            f"So, with constants {inline(c_1)} and {inline(c_2)}, up to a factor:",
-            unknown,
-            combination(w_0 + s * x),
-        ),
-        step_at_zero(equation),
-        step(
-            "From 0 the Brownian motion ruins at once, so the value there is 1, and only the two derivatives "
-            "remain. The second needs this rule, from differentiating under the integral sign:",
+            "Their second derivatives need this rule, from differentiating under the integral sign:",
             sp.Derivative(CylinderD(nu, w), w),
             CylinderD(nu, w).diff(w),
         ),
-        step(f"The terms of the order {inline(nu)} cancel, which leaves:", c_1 * first + c_2 * second),
-        equalities("So we may take:", weights),
-        step("Scaled to the value 1 at 0:", unknown, formula),
     )
-    letters = {name: weight.xreplace(letters) for name, weight in weights.items()} | letters
-    derivation = equation.evaluated_at(capital, formula, steps, letters)
-    if capital != 0:
-        derivation = replace(derivation, for_floats=as_one(formula, letters, x, capital))
-    return with_conditions(equation, derivation)
+    solutions = tails(w_0 + s * x)
+    return _Tails(solutions, *_residuals_at_zero(equation, solutions, letters), letters, steps)
 
 
 def _residuals_at_zero(
     equation: Equation, solutions: list[sp.Expr], letters: dict[sp.Symbol, sp.Expr]
-) -> list[sp.Expr]:
-    """Return what each solution leaves of the equation at 0, without their common factor."""
-    # With the value 1 at 0, the claims drop out of the equation there.
+) -> tuple[list[sp.Expr], sp.Expr]:
+    """Return what the derivatives of each solution add to the equation at 0, and their common factor."""
     residuals = [equation.generator.between_jumps(each).subs(equation.x, 0) for each in solutions]
     exponential = next(sp.ordered(residuals[0].atoms(sp.exp)))
     terms = []
@@ -141,4 +134,60 @@ def _residuals_at_zero(
         }
         terms += [(factor, function) for function, factor in factors.items() if factor != 0]
     (common, first), (other, second) = terms
-    return [first, sp.cancel(other / common) * second]
+    return [first, sp.cancel(other / common) * second], common * exponential
+
+
+def _solve(equation: Equation, capital: sp.Expr, *, is_scale_function: bool = False) -> Derivation:
+    """Combine the tails so that the two conditions at 0 hold."""
+    x, unknown, start = equation.x, equation.unknown(equation.x), equation.penalty_at_zero
+    solutions, (first, second), common, letters, steps = _tails(equation)
+    c_1, c_2 = letter("c_1", equation.taken), letter("c_2", equation.taken)
+    combination = c_1 * solutions[0] + c_2 * solutions[1]
+    plus, minus = (each.subs(x, 0) for each in solutions)
+    source = -equation.generator.less_discount(0, value=start, after_claim=equation.mean_penalty) / common
+
+    opening = "The value vanishes far out."
+    weights, choice = {c_1: -second, c_2: first}, "Up to a factor we may take:"
+    if is_scale_function:
+        opening = "A constant solves the equation too, and makes the value 0 at 0."
+        slope = equation.generator.at(0).half_variance * combination.diff(x).subs(x, 0)
+        combination -= combination.subs(x, 0)
+        formula, closing = (
+            combination / slope,
+            f"By definition the scale function {start_of_scale(equation)}:",
+        )
+    elif source == 0:
+        formula, closing = start * combination / combination.subs(x, 0), "Scaled to the value at 0:"
+    else:
+        determinant = first * minus - second * plus
+        weights = {
+            c_1: (source * minus - start * second) / determinant,
+            c_2: (start * first - source * plus) / determinant,
+        }
+        choice = "With the value at 0 these are two linear equations. By Cramer's rule:"
+        formula, closing = combination, "With these constants the solution is:"
+    steps += (
+        step(f"{opening} So, with constants {inline(c_1)} and {inline(c_2)}:", unknown, combination),
+        step_at_zero(equation),
+        step(
+            f"From 0 the Brownian motion ruins at once, so the value there is {inline(start)}. In the "
+            f"derivatives the terms of the order {inline(next(iter(letters)))} cancel, which leaves:",
+            c_1 * first + c_2 * second,
+            source,
+        ),
+        equalities(choice, weights),
+        step(closing, unknown, formula),
+    )
+    letters = {name: weight.xreplace(letters) for name, weight in weights.items()} | letters
+    derivation = equation.evaluated_at(capital, formula, steps, letters)
+    for_floats = start if capital == 0 else as_one(formula, letters, x, capital)
+    return with_conditions(equation, replace(derivation, for_floats=for_floats))
+
+
+def ruin(problem: Problem, capital: sp.Expr) -> Derivation:
+    """Derive the probability of ruin or an expected penalty."""
+    return _solve(equation_of(problem, capital), capital)
+
+
+def scale_function(problem: Problem, capital: sp.Expr) -> Derivation:
+    return _solve(scale_equation(problem, capital), capital, is_scale_function=True)
