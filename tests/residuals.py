@@ -1,5 +1,6 @@
 """Puts a derived formula back into the integro-differential equation, with quadrature for the integral."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -22,8 +23,9 @@ DENSITIES = {
 
 
 def derivatives(formula, x):
-    """Return the formula and its first two derivatives as functions of floats."""
-    return [sp.lambdify(x, formula.diff(x, order), cse=True) for order in range(3)]
+    """Return the formula and its first two derivatives as functions of floats, each made when first used."""
+    made = cache(lambda order: sp.lambdify(x, formula.diff(x, order), cse=True))
+    return [lambda capital, order=order: made(order)(capital) for order in range(3)]
 
 
 def residual(model, functions, capital, discount, penalty, rate=0, kink=0):

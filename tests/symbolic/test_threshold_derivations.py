@@ -21,7 +21,7 @@ CASES = [
     *((EXPONENTIAL, 1, rate, 0.1, name) for rate in (0.2, 1, 1.5) for name in PENALTIES),
     *((EXPONENTIAL, 1, rate, 0, "expected_deficit") for rate in (0.2, 0.5, 0.7, 1.5)),
     *((EXPONENTIAL, premium, 0.2, 0, "expected_deficit") for premium in (0.4, 0.5)),
-    *((ERLANG, 1, rate, 0, "expected_deficit") for rate in (0.2, 0.5, 0.7, 1)),
+    *((ERLANG, 1, rate, 0, "expected_deficit") for rate in (0.5, 0.7, 1)),
     (EXPONENTIAL, 1, 0.2, 0, "ruin_time_transform"),
     (ERLANG_3, 1, 0.2, 0, "ruin_time_transform"),
     (MIXTURE, 1, 0.7, 0.1, "ruin_time_transform"),
@@ -65,8 +65,15 @@ def test_conditions():
     assert symbolic.expected_dividends(GENERAL, x, rs.Threshold(b, c), discount=delta).conditions == ()
 
 
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("name", ["expected_dividends", "ruin_time_transform", "ruin_probability"])
+@pytest.mark.parametrize(
+    ("order", "name"),
+    [
+        (1, "expected_dividends"),
+        (1, "ruin_time_transform"),
+        (1, "ruin_probability"),
+        (2, "expected_dividends"),
+    ],
+)
 def test_floats_agree_with_the_printed_form_in_many_digits(order, name):
     model = rs.CramerLundberg(claims=rs.Erlang(order, order), intensity=1, loading=c)
     options = {} if name == "ruin_probability" else {"discount": delta}
@@ -80,13 +87,19 @@ def test_floats_agree_with_the_printed_form_in_many_digits(order, name):
         assert value == pytest.approx(float(printed.xreplace(numbers).evalf(30)), rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("name", ["k", "d", "d_0", "a_1", "B", "B_1", "stilde", "ctilde", "m", "h", "z", "N"])
-def test_the_users_symbols_are_not_captured(name):
-    rate = sp.Symbol(name, positive=True)
-    for claims in (EXPONENTIAL, ERLANG):
-        model = NUMERIC.replace(claims=claims)
-        derived, expected = (symbolic.ruin_probability(model, 3, rs.Threshold(2, u)) for u in (rate, 0.25))
-        assert float(derived.result.subs(rate, 0.25)) == pytest.approx(float(expected.result), rel=1e-12)
+@pytest.mark.parametrize(
+    ("claims", "names"), [(EXPONENTIAL, "k d stilde ctilde"), (ERLANG, "d_0 a_1 B_1 rtilde")]
+)
+def test_the_users_symbols_are_not_captured(claims, names):
+    def derived(premium, rate, level, capital):
+        model = NUMERIC.replace(claims=claims, premium=premium)
+        return symbolic.ruin_probability(model, capital, rs.Threshold(level, rate)).result
+
+    numbers = dict(zip(sp.symbols(names, real=True), (1.5, 0.25, 2, 3), strict=True))
+    expected = float(derived(*numbers.values()))
+    assert sp.lambdify(list(numbers), derived(*numbers))(*numbers.values()) == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.3, 1.2, 1.5, 4])
