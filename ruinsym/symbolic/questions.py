@@ -139,7 +139,10 @@ DERIVATIONS: Table[Derivation] = Table(
 )
 # fmt: on
 
-_PENALTIES = Table(DERIVATIONS.refusal, *(row for row in DERIVATIONS.rows if "penalty" in row.traits))
+_PENALTIES = Table(
+    DERIVATIONS.refusal,
+    *(replace(row, payoffs=AT_RUIN) for row in DERIVATIONS.rows if "penalty" in row.traits),
+)
 """The user of `gerber_shiu` can choose another penalty, but must not be advised to drop it."""
 
 SCALE_FUNCTIONS: Table[Derivation] = Table(

@@ -47,7 +47,8 @@ class Pieces(ABC):
         self.letters: dict[sp.Symbol, sp.Expr] = {}
         self.for_floats: dict[sp.Symbol, sp.Expr] = {}
 
-        # The letters for the lower premium are those for the whole one, with an accent.
+        self.steps = ansatz.steps()
+        # The letters for the lower premium are those of these steps, with an accent.
         self.taken = equation.taken | set(ansatz.letters) | set(sp.symbols("c r s P Phi N"))
         self.premium = premium = equation.premium - rate
         self.can_rise = not premium.is_nonpositive
@@ -57,7 +58,7 @@ class Pieces(ABC):
             self.letters[self.premium] = premium
         lost = (ansatz.generator.drift - self.premium) * ansatz.xi * ansatz.homogeneous
         self.polynomial = sp.Poly(sp.expand(ansatz.polynomial - lost), ansatz.xi)
-        self.steps = [*ansatz.steps(), self._equation_step()]
+        self.steps.append(self._equation_step())
 
     def _equation_step(self) -> Step:
         slope = self.unknown.diff(self.equation.x)

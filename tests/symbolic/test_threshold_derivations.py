@@ -122,3 +122,12 @@ def test_the_best_threshold_with_rational_roots():
     assert best.letters[sp.Symbol("stilde", real=True)] == -sp.Rational(1, 3) and best.result == 0
     best = symbolic.optimal_threshold(model, discount=sp.Rational(1, 6), max_rate=sp.Rational(4, 3))
     assert float(best.result) > 0
+
+
+def test_the_two_lundberg_roots_get_different_letters_beside_the_users():
+    model, phi = NUMERIC.replace(claims=ERLANG), sp.Symbol("Phi", positive=True)
+    derived, expected = (
+        symbolic.ruin_time_transform(model, 1, rs.Threshold(2, 0.25), discount=each).result
+        for each in (phi, 1)
+    )
+    assert float(derived.subs(phi, 1)) == pytest.approx(float(expected), rel=1e-12)
