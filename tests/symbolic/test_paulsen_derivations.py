@@ -17,11 +17,6 @@ BOTH = PERTURBED.replace(interest=0.25)
 EXAMPLE = rs.Paulsen(claims=rs.Exponential(1), intensity=1, premium=1.5, volatility=0.5)
 
 
-def capital_for(model):
-    """The integral over Weber's tails is slow. That they solve the ODE is tested for the ruin probability."""
-    return 0.0 if model == BOTH else 1.5
-
-
 def nothing(deficit):
     return 0
 
@@ -32,11 +27,11 @@ def mixed(deficit):
 
 @pytest.mark.parametrize(
     ("model", "discount"),
-    [(PERTURBED, 0), (PERTURBED.replace(claims=ERLANG), 0.1), (INTEREST, 0), (INTEREST, 0.1), (BOTH, 0)],
+    [(PERTURBED, 0), (PERTURBED.replace(claims=ERLANG), 0.1), (INTEREST, 0), (INTEREST, 0.1)],
 )
 def test_scale_function(model, discount):
     value, slope, _ = functions = derivatives(symbolic.scale_function(model, x, discount=discount).result, x)
-    assert abs(residual(model, functions, capital_for(model), discount, nothing)) < 1e-11
+    assert abs(residual(model, functions, 1.5, discount, nothing)) < 1e-11
     if model.volatility:
         assert (value(0.0), slope(0.0)) == pytest.approx((0, 2 / 0.5**2), abs=1e-12)
     else:
@@ -61,7 +56,9 @@ def test_scale_function(model, discount):
 def test_penalties(model, discount, strategy):
     result = symbolic.gerber_shiu(model, x, strategy, discount=discount, penalty=mixed).result
     value, slope, _ = functions = derivatives(result, x)
-    assert abs(residual(model, functions, capital_for(model), discount, mixed)) < 1e-10
+    # The integral over Weber's tails is slow. That they solve the ODE is tested for the ruin probability.
+    capital = 0.0 if model == BOTH else 1.5
+    assert abs(residual(model, functions, capital, discount, mixed)) < 1e-10
     assert abs(slope(2.0) if strategy else value(60.0)) < 1e-12
     if model.volatility:
         assert value(0.0) == pytest.approx(mixed(0), rel=1e-12)
@@ -129,3 +126,10 @@ def test_a_small_volatility_without_discount_in_floats(strategy):
     derivation = symbolic.expected_deficit(EXAMPLE.replace(volatility=sigma), x, strategy, discount=0)
     expected = rs.expected_deficit(EXAMPLE.replace(volatility=0), 20, strategy, discount=0)
     assert sp.lambdify((x, sigma), derivation.result)(20, 1e-6) == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_scale_function_under_interest_and_volatility_is_a_multiple_of_survival():
+    scale = sp.lambdify(x, symbolic.scale_function(BOTH, x, discount=0).result)
+    survival = 1 - rs.ruin_probability(BOTH, [1, 2])
+    assert scale(1) / scale(2) == pytest.approx(survival[0] / survival[1], rel=1e-8)
+    assert scale(1e-12) / 1e-12 == pytest.approx(2 / 0.5**2, rel=1e-10)
