@@ -87,16 +87,15 @@ class Classical(ClaimByClaim):
     def complete(self, final: SimpleNamespace, rng: np.random.Generator, budget: Budget) -> Outcomes:
         """Add what comes after a path's end. Under a discount only ruin counts, and has no present value."""
         discount = self.problem.discount
-        worth_at_ruin = np.where(final.surplus < 0, self.discounting.worth(final.time), 0)
-        dividends = final.dividends
+        at_end = final
         if self.ends_in_ladder_heights and not (discount and (self.ruin_is_certain or self.problem.inject)):
             final = self._follow_for_ever(final, rng, budget)
         is_ruined = final.surplus < 0
         return self.outcomes(
-            dividends,
+            at_end.dividends,
             final.surplus,
             self.ruin_is_certain | is_ruined,
-            worth_at_ruin if discount else is_ruined.astype(float),
+            (at_end.surplus < 0) * self.discounting.worth(at_end.time) if discount else 1.0 * is_ruined,
             ruin_time=final.time,
             injections=getattr(final, "injections", 0),
         )

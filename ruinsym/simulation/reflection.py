@@ -22,7 +22,7 @@ _OUT_OF_REACH = 30
 _CHANGE_PER_ROOT_BIAS = 2
 """Over a step at the barrier, discount and drift change by at most this multiple of √tolerance.
 
-Against the ordinary differential equation of exponential claims, that leaves a quarter of the tolerance.
+Against the ordinary differential equation of exponential claims, that leaves up to a third of the tolerance.
 """
 
 

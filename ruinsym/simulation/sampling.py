@@ -92,10 +92,12 @@ def _summarise(simulator: Simulator, batch: Batch) -> Array:
     # A generator that spawns changes its seed sequence, and the batch must give the same each time.
     rng = np.random.default_rng(np.random.SeedSequence(batch.seed.entropy, spawn_key=batch.seed.spawn_key))
     if batch.sequence == "random":
-        samples = np.array(simulator.run(batch.samples, Draws(rng)))
+        samples = np.array(simulator.run(batch.samples, Draws(rng)), float)
     else:
         samples = _means_of_scrambles(simulator, batch, rng)
-    return np.array([samples.mean(axis=1), samples.var(axis=1) * batch.samples])
+    means = samples.mean(axis=1)
+    samples -= means[:, None]
+    return np.array([means, np.square(samples, out=samples).sum(axis=1)])
 
 
 def _means_of_scrambles(simulator: Simulator, batch: Batch, rng: np.random.Generator) -> Array:

@@ -103,11 +103,13 @@ class Simulator(ABC):
         problem = self.problem
         if problem.liquidate:
             dividends = dividends + np.maximum(surplus, 0) * math.exp(-problem.discount * problem.horizon)
-        deficit = worth_at_ruin * np.where(surplus < TOUCHED, -surplus, 0)
+        deficit = worth_at_ruin * np.maximum(TOUCHED - surplus, 0)
         if problem.payoff == RUIN_TIME:
             worth_at_ruin = np.where(ruin, ruin_time, 0) ** problem.order
+        if problem.order > 1:
+            dividends = dividends**problem.order
         injections = np.broadcast_to(injections, surplus.shape)
-        return Outcomes(dividends**problem.order, ruin, deficit, worth_at_ruin, injections)
+        return Outcomes(dividends, ruin, deficit, worth_at_ruin, injections)
 
 
 class EndlessInjections(Simulator):

@@ -46,6 +46,16 @@ def test_a_diffusion_with_one_drift_needs_the_depth_of_its_minimum(drift, rate, 
     )
 
 
+def test_a_diffusion_between_a_mirror_and_a_threshold():
+    below, above = np.roots([0.5, 0.5, -0.5]), np.roots([0.5, 0.5 - 0.8, -0.5]).min()
+    # The slope at 0 is given, and value and slope are continuous at the threshold 1.
+    conditions = [[*below, 0], [*np.exp(below), -1], [*below * np.exp(below), -above]]
+    dividends, injections = np.linalg.solve(conditions, [[0, -1], [0.8 / 0.5, 0], [0, 0]])[:2].sum(axis=0)
+    result = rs.simulate(DIFFUSION, 0, rs.Threshold(1, 0.8), discount=0.5, inject=True, paths=4000, seed=1)
+    assert_agrees(result.dividends, dividends)
+    assert_agrees(result.injections, injections)
+
+
 @pytest.mark.parametrize(("model", "strategy"), CASES)
 def test_the_owners_receive_what_the_business_gains(model, strategy):
     settings = {"horizon": 4, "liquidate": True, "inject": True, "paths": 4000, "seed": 1}
