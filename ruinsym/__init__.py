@@ -13,7 +13,7 @@ from ruinsym.checks import AccuracyWarning
 from ruinsym.claims import Constant, Discrete, Erlang, Exponential, Mixture, PhaseType
 from ruinsym.claims.families import law_with_moments
 from ruinsym.claims.treaties import ExcessOfLoss, QuotaShare
-from ruinsym.control.optimisers import optimal_barrier, optimal_strategy
+from ruinsym.control.optimisers import optimal_barrier, optimal_strategy, optimal_threshold
 from ruinsym.control.verification import Verification, verify
 from ruinsym.exercises import check_answer
 from ruinsym.models import CramerLundberg, Diffusion, Paulsen, RandomWalk, SparreAndersen
@@ -74,6 +74,7 @@ __all__ = [
     "law_with_moments",
     "optimal_barrier",
     "optimal_strategy",
+    "optimal_threshold",
     "point_set",
     "pool",
     "premium_rate",

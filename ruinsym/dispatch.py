@@ -5,7 +5,8 @@ that are at least 0. `solve` below deals with negative capital, clipping and sha
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 
 import numpy as np
 
@@ -15,9 +16,12 @@ from ruinsym.payoffs import RUIN
 from ruinsym.problem import Problem
 from ruinsym.solvers import (
     AS_GOOD_AS_INFINITE,
+    Solver,
     certain_ruin,
     discrete_monitoring,
+    dividend_moments,
     gerber_series,
+    injections,
     lundberg,
     no_time,
     period_ends,
@@ -27,13 +31,25 @@ from ruinsym.solvers import (
     sparre_andersen,
 )
 from ruinsym.solvers.backward import diffusion_below_barrier, free_surplus, rising_barrier
-from ruinsym.solvers.scale import brownian, classical, invested
-from ruinsym.table import ANY_MODEL, ANY_PAYOFF, ANY_STRATEGY, AT_RUIN, PAULSEN, Row, Table
+from ruinsym.solvers.scale import brownian, classical, invested, paulsen, ruin_time, threshold
+from ruinsym.table import (
+    ANY_MODEL,
+    ANY_PAYOFF,
+    ANY_STRATEGY,
+    AT_RUIN,
+    PAULSEN,
+    WITHOUT_RETURN_JUMPS,
+    Row,
+    Table,
+)
 
 
 def solve(problem: Problem, capital: Array, instead: Sequence[OtherQuestion] = ()) -> Array:
     """Return the value of a problem at each capital, in the same shape."""
     values, ruined = np.empty(capital.shape), capital < 0
+    if problem.refills_deficits and ruined.any():
+        deficits = np.maximum(-capital, 0)
+        return problem.payoff.at_ruin(deficits) + solve(problem, np.maximum(capital, 0), instead)
     if not ruined.all():
         highest = math.inf if problem.payoff.is_dividends else AS_GOOD_AS_INFINITE
         values[~ruined] = SOLVERS.answer(problem, np.minimum(capital[~ruined], highest), instead=instead)
@@ -44,9 +60,9 @@ def solve(problem: Problem, capital: Array, instead: Sequence[OtherQuestion] = (
     return values.clip(0, 1) if problem.payoff == RUIN else values
 
 
-def _below_rising_barrier(problem: Problem, capital: Array) -> Array:
-    """This solver starts from the value without a barrier, which it gets from the table."""
-    return rising_barrier.solve(problem, capital, solve_free=solve)
+def _with_table(method: Callable[[Problem, Array, Solver], Array]) -> Solver:
+    """Return a solver that builds on simpler problems, whose values it gets from the table."""
+    return wraps(method)(lambda problem, capital: method(problem, capital, solve))
 
 
 # fmt: off
@@ -70,6 +86,22 @@ SOLVERS: Table[Array] = Table(
         "classical", "none barrier bands", ANY_PAYOFF, "discount"),
     Row(brownian.solve,
         "diffusion", "none barrier bands threshold", ANY_PAYOFF, "discount"),
+    Row(threshold.solve,
+        "classical", "threshold", ANY_PAYOFF, "discount"),
+    Row(_with_table(injections.solve),
+        "classical diffusion", "none barrier bands threshold", "injections", "discount"),
+    Row(_with_table(injections.solve),
+        "classical diffusion", "barrier bands threshold", "dividends", "discount",
+        needs="inject"),
+    Row(_with_table(dividend_moments.solve),
+        f"{WITHOUT_RETURN_JUMPS} diffusion", "barrier", "dividends", "discount",
+        needs="order"),
+    Row(ruin_time.below_barrier,
+        "classical diffusion", "barrier", "ruin_time", "order"),
+    Row(ruin_time.with_claims,
+        "classical", "none", "ruin_time", "order"),
+    Row(ruin_time.of_diffusion,
+        "diffusion", "none", "ruin_time", "order"),
     Row(random_walk.solve,
         "walk", "none barrier bands", ANY_PAYOFF, "discount"),
     Row(random_walk.until_horizon,
@@ -79,7 +111,13 @@ SOLVERS: Table[Array] = Table(
         "renewal", "none", AT_RUIN, "discount",
         when=sparre_andersen.has_phase_type_laws),
     Row(invested.solve,
-        "classical volatility interest return_volatility", "none", "ruin"),
+        WITHOUT_RETURN_JUMPS, "none", "ruin"),
+    Row(classical.solve,
+        "classical volatility", "none barrier", ANY_PAYOFF, "discount",
+        when=classical.has_few_atoms),
+    Row(paulsen.solve_within_reach,
+        WITHOUT_RETURN_JUMPS, "none barrier", ANY_PAYOFF, "discount",
+        may_decline=True),
     Row(seal.solve,
         "classical", "none", "ruin",
         needs="horizon", may_decline=True),
@@ -96,10 +134,12 @@ SOLVERS: Table[Array] = Table(
     Row(gerber_series.of_diffusion,
         "diffusion", "line", ANY_PAYOFF, "discount",
         may_decline=True),
-    Row(_below_rising_barrier,
+    Row(_with_table(rising_barrier.solve),
         "classical interest", "none barrier line power", "dividends ruin",
         "discount horizon liquidate absorb_at",
         when=rising_barrier.has_an_end),
+    Row(paulsen.solve,
+        WITHOUT_RETURN_JUMPS, "none barrier", ANY_PAYOFF, "discount"),
     Row(reflection.solve,
         "diffusion", "none", "ruin",
         needs="horizon"),
@@ -118,6 +158,8 @@ SOLVERS: Table[Array] = Table(
 SCALE_FUNCTIONS: Table[Array] = Table(
     "no solver finds the scale function of",
     Row(classical.scale_function, "classical", options="discount"),
+    Row(classical.scale_function, "classical volatility", options="discount", when=classical.has_few_atoms),
+    Row(paulsen.scale_function, WITHOUT_RETURN_JUMPS, options="discount"),
     Row(brownian.scale_function, "diffusion", options="discount"),
 )
 

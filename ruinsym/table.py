@@ -14,7 +14,8 @@ from ruinsym.problem import Problem
 
 Result = TypeVar("Result")
 
-PAULSEN = "classical volatility interest return_volatility return_intensity"
+WITHOUT_RETURN_JUMPS = "classical volatility interest return_volatility"
+PAULSEN = f"{WITHOUT_RETURN_JUMPS} return_intensity"
 ANY_MODEL = f"{PAULSEN} renewal diffusion walk"
 ANY_STRATEGY = "none barrier bands threshold line power moving"
 AT_RUIN = "ruin deficit penalty"

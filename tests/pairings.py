@@ -7,10 +7,10 @@ import numpy as np
 
 import ruinsym as rs
 from ruinsym.capital import INVERSIONS
-from ruinsym.control.optimisers import BEST_BARRIERS, BEST_STRATEGIES
+from ruinsym.control.optimisers import BEST_BARRIERS, BEST_STRATEGIES, BEST_THRESHOLDS
 from ruinsym.control.verification import VERIFIERS
 from ruinsym.dispatch import ADJUSTMENT_COEFFICIENTS, SCALE_FUNCTIONS, SOLVERS
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, penalty_payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, INJECTIONS, RUIN, RUIN_TIME, penalty_payoff
 from ruinsym.problem import DEFAULTS, Problem
 from ruinsym.simulation.paths import SAMPLE_PATHS
 from ruinsym.simulation.simulators import SIMULATORS
@@ -75,6 +75,7 @@ def lines(question, table, payoff, arguments, **variants):
 
 AT_3, DISCOUNT, HORIZON = {"x": 3}, {"discount": 0.4}, {"horizon": 4}
 ABSORBED, STEPS, SEED = {"absorb_at": 2.5}, HORIZON | {"steps": 20}, {"seed": 1}
+INJECT, SECOND = {"inject": True}, {"order": 2}
 DISCOUNTED, SIMULATED = AT_3 | DISCOUNT, AT_3 | DISCOUNT | SEED | {"paths": 20}
 WITH_STRATEGY = [
     *lines(rs.ruin_probability, SOLVERS, RUIN, AT_3, horizon=HORIZON, steps=STEPS, absorb_at=ABSORBED),
@@ -89,7 +90,11 @@ WITH_STRATEGY = [
         horizon=HORIZON,
         steps=STEPS,
         absorb_at=ABSORBED,
+        inject=INJECT,
     ),
+    *lines(rs.expected_injections, SOLVERS, INJECTIONS, DISCOUNTED),
+    *lines(rs.dividend_moment, SOLVERS, DIVIDENDS, DISCOUNTED | SECOND),
+    *lines(rs.ruin_time_moment, SOLVERS, RUIN_TIME, AT_3 | SECOND),
     *lines(rs.verify, VERIFIERS, DIVIDENDS, DISCOUNT),
     *lines(
         rs.simulate,
@@ -100,8 +105,9 @@ WITH_STRATEGY = [
         steps=STEPS,
         absorb_at=ABSORBED,
         sequence=HORIZON | {"sequence": "halton"},
+        inject=INJECT,
     ),
-    *lines(rs.sample_path, SAMPLE_PATHS, RUIN, AT_3 | HORIZON | SEED, absorb_at=ABSORBED),
+    *lines(rs.sample_path, SAMPLE_PATHS, RUIN, AT_3 | HORIZON | SEED, absorb_at=ABSORBED, inject=INJECT),
 ]
 WITHOUT_STRATEGY = [
     *lines(rs.required_capital, INVERSIONS, RUIN, {"probability": 0.01}, horizon=HORIZON, steps=STEPS),
@@ -110,6 +116,8 @@ WITHOUT_STRATEGY = [
     *lines(rs.optimal_barrier, BEST_BARRIERS, DIVIDENDS, DISCOUNT),
     Line(rs.optimal_barrier, BEST_BARRIERS, DEFICIT, DISCOUNT | {"cover_deficit": True}, "cover_deficit"),
     Line(rs.optimal_barrier, BEST_BARRIERS, penalty_payoff(abs), DISCOUNT | {"penalty": abs}, "penalty"),
+    Line(rs.optimal_barrier, BEST_BARRIERS, DIVIDENDS, DISCOUNT | {"injection_cost": 2}, "injection_cost"),
+    *lines(rs.optimal_threshold, BEST_THRESHOLDS, DIVIDENDS, DISCOUNT | {"max_rate": 1}),
     *lines(
         rs.optimal_strategy, BEST_STRATEGIES, DIVIDENDS, DISCOUNT, max_rate={"max_rate": 1}, horizon=HORIZON
     ),

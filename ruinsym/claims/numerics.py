@@ -233,9 +233,7 @@ class LawNumerics(ABC):
 
         def integral(sizes: Array) -> Array:
             panel = np.minimum(tail.edges.searchsorted(sizes, side="right"), len(tail.widths)) - 1
-            start = tail.edges[panel]
-            values = tail.on_panels(start[:, None] + (sizes - start)[:, None] * GAUSS_NODES, start)
-            return up_to_edges[panel] + (sizes - start) * (values @ GAUSS_WEIGHTS)
+            return up_to_edges[panel] + tail.within_panel(tail.edges[panel], sizes)
 
         return Piecewise.through(integral, tail.edges).continued(up_to_edges[-1])
 

@@ -1,4 +1,4 @@
-"""The best barrier in the Cramér-Lundberg model.
+"""The best barrier in the Cramér-Lundberg model, with or without a Brownian part.
 
 Let W be the scale function, and m the Gerber-Shiu function of what the owners pay at ruin. Under a barrier b,
 their dividends less that penalty are worth
@@ -39,13 +39,17 @@ def best_barrier(problem: Problem) -> Barrier:
     scale = scale_of(problem.dynamics, problem.discount)
     gerber_shiu = scale.gerber_shiu(scale.initial_function(problem.payoff))
     if math.isinf(value_at(gerber_shiu, 0.0)):
-        claims = problem.dynamics.claims
-        raise ValueError(f"no barrier is best: the expected penalty is infinite for claims {claims}")
+        raise infinite_penalty(problem)
     level = _best_level(scale, gerber_shiu)
     for solution in (scale.tilted, gerber_shiu):
         # The search may pass inexact slopes in silence. Asked for alone, they warn.
         value_at(solution, level, derivative=1)
     return Barrier(level)
+
+
+def infinite_penalty(problem: Problem) -> ValueError:
+    claims = problem.dynamics.claims
+    return ValueError(f"no barrier is best: the expected penalty is infinite for claims {claims}")
 
 
 def _best_level(scale: ScaleFunction, gerber_shiu: Solution) -> float:
@@ -56,7 +60,8 @@ def _best_level(scale: ScaleFunction, gerber_shiu: Solution) -> float:
         tilt = np.exp(-scale.phi * levels)
         factor = (1 + m_slope) / w_slope * tilt
         derivative = m_curvature - (1 + m_slope) * w_curvature / w_slope
-        bound = (1 + np.maximum(m_slope, 0)) / (scale.phi * w) * tilt
+        with np.errstate(divide="ignore"):
+            bound = (1 + np.maximum(m_slope, 0)) / (scale.phi * w) * tilt
         return np.array([factor, derivative, bound])
 
     end = scale.barrier_guess

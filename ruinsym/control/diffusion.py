@@ -21,7 +21,8 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.payoffs import DIVIDENDS
 from ruinsym.problem import Problem
-from ruinsym.solvers.scale.brownian import ClosedForms, exponents
+from ruinsym.solvers.lundberg import exponents
+from ruinsym.solvers.scale.brownian import ClosedForms
 from ruinsym.strategies import Barrier, Threshold
 
 _CELLS_PER_BAND = 4000

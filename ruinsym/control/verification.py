@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 from ruinsym.checks import ACCURACY, Answer, Array, amounts, number, shaped
 from ruinsym.control.diffusion import DiffusionValue
 from ruinsym.control.policy_iteration import WalkValue
+from ruinsym.control.threshold import ThresholdCandidate
 from ruinsym.display import Shown, brief
 from ruinsym.models import Model
 from ruinsym.numerics.extrema import highest_point, with_breakpoints
@@ -136,6 +137,7 @@ def _maximum(function: Callable[[Array], Array], grid: Array, breakpoints: Array
 VERIFIERS: Table[Candidate] = Table(
     "no verifier takes",
     Row(ClassicalValue, "classical", "barrier bands", needs="discount"),
+    Row(ThresholdCandidate, "classical", "threshold", needs="discount"),
     Row(DiffusionValue, "diffusion", "barrier bands threshold", needs="discount"),
     Row(WalkValue, "walk", "barrier bands", needs="discount"),
 )
@@ -215,8 +217,8 @@ def verify(
     model : model
         A `CramerLundberg`, `Diffusion` or `RandomWalk`.
     strategy : strategy
-        A `Barrier` or `Bands`, or for a `Diffusion` also a `Threshold`. That competes with the strategies
-        that never pay faster than it does.
+        A `Barrier`, `Bands` or, except for a walk, a `Threshold`. That competes with the strategies that
+        never pay faster than it does.
     discount : float
         The force of interest, above 0.
     tolerance : float, optional

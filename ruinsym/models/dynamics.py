@@ -1,6 +1,6 @@
 """The one record through which solvers, simulators and derivations see a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +65,10 @@ class Dynamics:
     @property
     def has_brownian_part(self) -> bool:
         return self.variance != 0 or self.return_variance != 0
+
+    def paying(self, rate: float) -> "Dynamics":
+        """Return the coefficients while dividends flow at a rate."""
+        return replace(self, premium=self.premium - rate, drift=self.drift - rate)
 
     @property
     def walk_can_fall(self) -> bool:

@@ -42,6 +42,10 @@ TO_COEFFICIENTS = collocation(DEGREE).to_coefficients.T
 """Transposed, for ``values @ TO_COEFFICIENTS`` with a row of values for each panel."""
 WEIGHTS = TO_COEFFICIENTS @ np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
 """Of the Clenshaw-Curtis rule, which integrates the interpolating polynomial over [0, 1]."""
+TO_INTEGRALS = (
+    chebyshev.chebvander(2 * NODES - 1, DEGREE + 1) @ chebyshev.chebint(TO_COEFFICIENTS.T, lbnd=-1) / 2
+)
+"""Gives the integral of that polynomial from 0 to each node, for a column of values."""
 
 _MOST_PANELS = 20_000
 """Ends the halving for a noisy function, which is rough on every panel however small."""

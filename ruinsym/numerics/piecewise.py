@@ -143,6 +143,10 @@ class Piecewise:
     def constant(cls, value: float, end: float = NO_END) -> "Piecewise":
         return cls(np.array([0, end]), value * _ONE)
 
+    @classmethod
+    def steps(cls, edges: Array, heights: Array) -> "Piecewise":
+        return cls(edges, heights[:, None] * _ONE)
+
     def continued(self, value: float, end: float = NO_END) -> "Piecewise":
         """Return the function with a constant value from its last edge to a new end."""
         return self.with_panel(value * _ONE, end)
@@ -175,6 +179,11 @@ class Piecewise:
             total += coefficient
             total *= local
         return (total + by_power[0]).T
+
+    def within_panel(self, start: Array, stop: Array) -> Array:
+        """Integrate over intervals that each lie within the panel of their start."""
+        points = start[:, None] + (stop - start)[:, None] * GAUSS_NODES
+        return (stop - start) * (self.on_panels(points, start) @ GAUSS_WEIGHTS)
 
     @cached_property
     def derivative(self) -> "Piecewise":

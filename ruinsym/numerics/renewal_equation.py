@@ -14,7 +14,7 @@ H. Brunner and P. J. van der Houwen, The Numerical Solution of Volterra Equation
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -38,12 +38,10 @@ Forcing: TypeAlias = Callable[[Array], tuple[Array, float]]
 REACH = 1e16
 """In units, how far a solution is followed. Further out, a float no longer tells x from x plus a unit."""
 
-_ROUNDING = 1e-16
+ROUNDING = 1e-16
 """The relative error of one operation."""
 _FAR = 1e3
 """From so many units on, the rounding of x - y would show in an argument that is near 0."""
-_CUTS_PER_DIGIT = 400
-"""The tolerance loosens by a digit for so many cuts, or twice as many panels, which bounds the work."""
 _NARROW = 0.01
 """In units. A narrower panel may err more, since later values feel only the integral of its error."""
 _NARROWEST = 1e-12
@@ -58,11 +56,11 @@ _VANISHED = 1e-10 * NEGLIGIBLE
 """A solution this small has ended. What is cut off stays ten digits below the least value that counts."""
 _LEAST_ERROR = 1e-12 * NEGLIGIBLE
 """An absolute error that always passes, so that no panel is refined for values that are about to vanish."""
-_BELOW_PEAK = 1e-250
-"""The kernel is cut off where it underflows, and that error scales with the peak of the solution."""
+_SPENT_KERNEL = 1e-100
+"""Where so small a share of the kernel is left, a solution that has vanished has done so with it."""
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     """The solution at the nodes between `left` and `right`, and what decides whether it is kept.
 
     Attributes
@@ -94,14 +92,14 @@ class _Panel(NamedTuple):
         grows_steeply = self.size > _STEEP_GROWTH * abs(self.values[0]) > 0
         if grows_steeply and self.amplification > _STEEP_AMPLIFICATION:
             return False
-        return self.error <= self.allowed + _ROUNDING * self.amplification * self.size
+        return self.error <= self.allowed + ROUNDING * self.amplification * self.size
 
     @property
     def has_reached_a_constant(self) -> bool:
         """Whether the kernel has mass 1, and the values differ by rounding alone."""
         if self.amplification <= _NEARLY_SINGULAR:
             return False
-        return np.ptp(self.values) < 10 * _ROUNDING * self.amplification * self.size
+        return np.ptp(self.values) < 10 * ROUNDING * self.amplification * self.size
 
     @property
     def next_width(self) -> float:
@@ -131,6 +129,9 @@ class RenewalEquation:
 
     reach = REACH
     _may_end_in_a_constant = True
+    _least_share_of_peak = 0.0
+    _cuts_per_digit = 400
+    """The tolerance loosens by a digit for so many cuts, or twice as many panels, which bounds the work."""
 
     def __init__(
         self,
@@ -158,7 +159,7 @@ class RenewalEquation:
         self._cuts = 0
         self._peak = 0.0
         self._size_at_end = 1.0
-        self._value_at_end = 1.0  # at first, the initial value of an integro-differential equation
+        self._value_at_end: Any = 1.0  # at first, the initial value of an integro-differential equation
         self._extending = threading.Lock()
 
     def up_to(self, end: float) -> Piecewise:
@@ -166,7 +167,7 @@ class RenewalEquation:
         with self._extending:
             while self._solution.end <= end and not self._is_complete:
                 work = self._cuts + len(self._errors) // 2
-                tolerance = self._tolerance * 10.0 ** (work // _CUTS_PER_DIGIT)
+                tolerance = self._tolerance * 10.0 ** (work // self._cuts_per_digit)
                 self._append(self._next_panel(tolerance), tolerance)
             return self._solution
 
@@ -175,7 +176,7 @@ class RenewalEquation:
         following_edge = int(self._solution.edges.searchsorted(end, side="right"))
         return self._errors[min(following_edge, len(self._errors) - 1)]
 
-    def _next_panel(self, tolerance: float) -> _Panel:
+    def _next_panel(self, tolerance: float) -> Panel:
         """Solve on a panel of the planned width, cut it until it is acceptable, and plan the one after."""
         left, longest_lag = self._solution.end, self._longest_lag()
         right = self._first_right_end(left, longest_lag)
@@ -190,16 +191,15 @@ class RenewalEquation:
             self._planned_width = min(max(panel.next_width, self._planned_width / 2), self._widest)
         return panel
 
-    def _append(self, panel: _Panel, tolerance: float) -> None:
+    def _append(self, panel: Panel, tolerance: float) -> None:
         self._peak = max(self._peak, panel.size)
         # Several nodes, since one may lie on a zero.
         self._size_at_end = np.abs(panel.values[-4:]).max()
         self._value_at_end = panel.values[-1]
-        self._errors.append(max(self._errors[-1] + _ROUNDING * panel.amplification, tolerance))
-        self._is_complete = (
-            panel.size < _VANISHED
-            or panel.right > self.reach * self._unit
-            or self._is_negligible(panel.left, panel.size)
+        self._errors.append(max(self._errors[-1] + ROUNDING * panel.amplification, tolerance))
+        has_vanished = panel.size < max(_VANISHED, self._least_share_of_peak * self._peak)
+        self._is_complete = self._ends_with(panel, has_vanished) or self._is_negligible(
+            panel.left, panel.size
         )
         if self._may_end_in_a_constant and panel.has_reached_a_constant:
             # Ever wider panels would only blur it.
@@ -207,11 +207,18 @@ class RenewalEquation:
             self._is_complete = True
         self._solution = self._solution.with_panel(monomials_of(panel.values), panel.right)
 
+    def _ends_with(self, panel: Panel, has_vanished: bool) -> bool:
+        """While the kernel still reaches back to 0, it can revive a solution that has vanished."""
+        if has_vanished:
+            edge = self._kernel.edges.searchsorted(panel.left, side="right") - 1
+            has_vanished = self._mass_beyond_edges[edge] <= _SPENT_KERNEL * self._mass_beyond_edges[0]
+        return has_vanished or panel.right > self.reach * self._unit
+
     def _longest_lag(self) -> float:
         """Return the lag beyond which the kernel adds less to the solution than rounding does."""
         if self._solution.end == 0:
             return self._kernel.end
-        matters = self._mass_beyond_edges * self._peak > _ROUNDING / 10 * self._size_at_end
+        matters = self._mass_beyond_edges * self._peak > ROUNDING / 10 * self._size_at_end
         return self._kernel.edges[min(matters.sum(), len(matters) - 1)]
 
     def _first_right_end(self, left: float, longest_lag: float) -> float:
@@ -231,11 +238,11 @@ class RenewalEquation:
                 return float(inside[np.abs(inside - middle).argmin()])
         return middle
 
-    def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> _Panel:
+    def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> Panel:
         nodes = nodes_on(np.array([left]), np.array([right]))[0]
         known, noise = self._forcing(nodes)
         if left > 0:
-            known = self._with_earlier_panels(known, nodes, left, right, longest_lag)
+            known = known + self._memory(self._solution, nodes, left, right, longest_lag)
         convolution = self._convolution_matrix(nodes, left, right, longest_lag)
         matrix, known = self._linear_system(nodes, left, right, convolution, known)
         inverse = np.linalg.inv(matrix)
@@ -243,22 +250,24 @@ class RenewalEquation:
 
         amplification = float(np.abs(inverse).sum(axis=1).max())
         size = np.abs(values).max()
-        by_tolerance = size * tolerance * (1 + _NARROW * self._unit / (right - left))
-        allowed = by_tolerance + noise * amplification + _LEAST_ERROR
-        return _Panel(left, right, values, size, float(roughness(values)), allowed, amplification)
+        allowed = self._allowed(size, right - left, tolerance, noise * amplification)
+        return Panel(left, right, values, size, float(roughness(values)), allowed, amplification)
 
-    def _with_earlier_panels(
-        self, known: Array, nodes: Array, left: float, right: float, longest_lag: float
+    def _allowed(self, size: Any, width: float, tolerance: float, noise: Any) -> Any:
+        return size * tolerance * (1 + _NARROW * self._unit / width) + noise + _LEAST_ERROR
+
+    def _memory(
+        self, earlier: Piecewise, nodes: Array, left: float, right: float, longest_lag: float
     ) -> Array:
-        """Add the part of the integral in which x - y lies below the new panel."""
-        kernel, earlier = self._kernel, self._solution
+        """Return the part of the integral in which x - y lies below the new panel."""
+        kernel = self._kernel
         if right <= _FAR * self._unit:
-            return known + overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(nodes, longest_lag))
+            return overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(nodes, longest_lag))
         # Just below the left end, x - y can round up to it.
         earlier = earlier.continued(earlier.coefficients[-1].sum(), right)
         # Each half is integrated over the smaller argument, whose fine panels a difference would blur.
         half = nodes / 2
-        known = known + overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(half, longest_lag))
+        known = overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(half, longest_lag))
         if longest_lag > left / 2:
             lowest = np.maximum(nodes - longest_lag, 0)
             known += overlap(earlier, kernel, nodes, -1, lowest, np.minimum(half, left))
@@ -283,7 +292,7 @@ class RenewalEquation:
 
 
 class IntegroDifferentialEquation(RenewalEquation):
-    """The equation ``a f' + b f = forcing + kernel * f``, with f(0) = 1 unless a(0) = 0.
+    """The equation ``a f' + b f = forcing + kernel * f``, with f(0) = `start` unless a(0) = 0.
 
     The left node of a panel carries the value on, and the others, the right end among them, the equation.
     As in Radau's methods this damps a stiff layer at once, so a may be tiny or vanish at 0.
@@ -300,6 +309,8 @@ class IntegroDifferentialEquation(RenewalEquation):
     reach = 1e23
     """Beyond the reach of a renewal equation, since a solution that falls like a power still matters."""
     _may_end_in_a_constant = False
+    _least_share_of_peak = 1e-250
+    """The kernel is cut off where it underflows, and that error scales with the peak of the solution."""
 
     def __init__(
         self,
@@ -309,20 +320,22 @@ class IntegroDifferentialEquation(RenewalEquation):
         breakpoints: Sequence[Array],
         unit: float,
         tolerance: float,
+        widest: float = np.inf,
+        is_negligible: Callable[[float, float], bool] = lambda place, size: False,
+        *,
+        start: float = 1.0,
         is_pointwise: bool = False,
     ) -> None:
-        super().__init__(kernel, forcing, breakpoints, unit, tolerance, is_negligible=self._is_far_below_peak)
+        super().__init__(kernel, forcing, breakpoints, unit, tolerance, widest, is_negligible)
+        self._value_at_end = start
         self._coefficients = coefficients
         self._is_pointwise = is_pointwise
 
-    def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> _Panel:
+    def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> Panel:
         panel = super()._collocate(left, right, longest_lag, tolerance)
         if not self._is_pointwise or panel.size < NEGLIGIBLE:
             return panel
         return panel._replace(allowed=panel.allowed * max(abs(panel.values[-1]) / panel.size, tolerance))
-
-    def _is_far_below_peak(self, place: float, size: float) -> bool:
-        return size < _BELOW_PEAK * self._peak
 
     def _linear_system(
         self, nodes: Array, left: float, right: float, convolution: Array, known: Array
@@ -335,5 +348,5 @@ class IntegroDifferentialEquation(RenewalEquation):
         known = known / row_sizes
         if a[0] != 0:
             matrix[0] = np.eye(1, len(nodes))
-            known[0] = self._value_at_end
+            known[..., 0] = self._value_at_end
         return matrix, known

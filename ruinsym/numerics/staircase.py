@@ -74,7 +74,7 @@ class Staircase:
         return np.append(np.cumsum((np.diff(self.edges) * self.heights[:-1])[::-1])[::-1], 0)
 
     def as_piecewise(self) -> Piecewise:
-        return Piecewise(self.edges, np.outer(self.heights[:-1], np.eye(1, DEGREE + 1)))
+        return Piecewise.steps(self.edges, self.heights[:-1])
 
     def missed_area(self, y: Array) -> Array:
         """Return what the stand-in misses of the integral from y on."""

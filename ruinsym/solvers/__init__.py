@@ -1,9 +1,13 @@
 """The solvers, one method to a module. `ruinsym.dispatch` says which of them takes which problem."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 from ruinsym.checks import Array
 from ruinsym.problem import Problem
+
+Solver: TypeAlias = Callable[[Problem, Array], Array]
+"""Returns the value of a problem at each capital."""
 
 AS_GOOD_AS_INFINITE = 1e200
 """A penalty is valued at this capital in place of a larger one, which keeps products within a float."""

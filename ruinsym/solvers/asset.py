@@ -21,6 +21,7 @@ import numpy as np
 from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.numerics.roots import root_between
+from ruinsym.solvers.lundberg import exponents
 
 _ROUNDING = 1e-15
 """A log return below this share of the interest is 0: 0.02 - 0.2**2 / 2 is meant so, however it rounds."""
@@ -71,3 +72,14 @@ def tail_power(dynamics: Dynamics) -> float:
     if g_over_p(_GREATEST_POWER) > 0:
         return root_between(g_over_p, _LEAST_POWER, _GREATEST_POWER, _POWER_TOLERANCE)
     return math.inf
+
+
+def growth_power(dynamics: Dynamics, discount: float) -> float:
+    """Return the largest p at which A^p grows at the rate of the discount, for an asset without jumps.
+
+    The scale function grows like the capital to that power. Without an asset it grows faster than any power,
+    unless it converges.
+    """
+    if not asset_moves(dynamics):
+        return math.inf if discount or dynamics.drift <= 0 else 0.0
+    return exponents(expected_log_return(dynamics), dynamics.return_variance, discount)[0]

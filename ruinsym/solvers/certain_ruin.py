@@ -2,7 +2,8 @@
 
 Dividends can only bring ruin forward. So it is certain under every strategy if it is without one: when the
 surplus has no upward trend, or under investment when the logarithm of the asset has none. It is also
-certain under a barrier or bands, since a surplus that stays bounded meets a run of losses in the end.
+certain under a barrier or bands, since a surplus that stays bounded meets a run of losses in the end, and
+under a threshold whose rate takes the whole trend.
 
 References
 ----------
@@ -23,7 +24,11 @@ from ruinsym.solvers.asset import asset_moves, expected_log_return
 
 def solve(problem: Problem, capital: Array) -> Array | None:
     is_capped = bool({"barrier", "bands"} & problem.traits)
-    return np.ones_like(capital) if ruin_is_certain(problem.dynamics, is_capped) else None
+    dynamics = problem.dynamics
+    if "threshold" in problem.traits and "walk" not in problem.traits:
+        _, rate = problem.strategy.level_and_rate
+        dynamics = dynamics.paying(rate)
+    return np.ones_like(capital) if ruin_is_certain(dynamics, is_capped) else None
 
 
 def is_decidable(problem: Problem) -> bool:

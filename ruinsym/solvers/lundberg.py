@@ -42,9 +42,9 @@ def laplace_exponent_over_s(dynamics: Dynamics, s: float) -> float:
     law = dynamics.claims.numerics
     if dynamics.drift > -_HEAVY_LOSS * dynamics.premium or s <= 0:
         return dynamics.drift + dynamics.intensity * law.discount_loss(s) + dynamics.variance / 2 * s
-    # A positive s is asked for only without a Brownian part.
     sizes, weights = law.tail_rule(s)
-    return dynamics.premium - dynamics.intensity * float(weights @ np.exp(-s * sizes))
+    tail_transform = float(weights @ np.exp(-s * sizes))
+    return dynamics.premium - dynamics.intensity * tail_transform + dynamics.variance / 2 * s
 
 
 def _excess(dynamics: Dynamics, discount: float, size: float, sign: int) -> float:
@@ -53,13 +53,25 @@ def _excess(dynamics: Dynamics, discount: float, size: float, sign: int) -> floa
     return size * secant - discount if discount else secant
 
 
+def exponents(drift: float, variance: float, discount: float) -> tuple[float, float]:
+    """Return Φ and R without claims. The smaller would cancel, so it comes from the product 2 δ / sigma²."""
+    numerator = abs(drift) + math.hypot(drift, math.sqrt(2 * discount * variance))
+    larger = numerator / variance if variance else math.inf
+    smaller = 2 * discount / numerator if discount else 0.0
+    return (smaller, larger) if drift > 0 else (larger, smaller)
+
+
 def largest_root(dynamics: Dynamics, discount: float) -> float:
-    """Return Φ(δ), for a model without a Brownian part."""
+    """Return Φ(δ). It is infinite for a surplus that cannot rise."""
     if discount == 0 and dynamics.drift >= 0:
         return 0.0
-    # For s > 0, κ(s) lies below c s, and above both c s - λ and drift * s.
-    low = discount / dynamics.premium
-    high = (dynamics.intensity + discount) / dynamics.premium
+    if dynamics.premium <= 0 and not dynamics.variance:
+        return math.inf
+    # For s > 0, κ(s) lies below its value without claims, and above both that less λ and drift * s.
+    low, _ = exponents(dynamics.premium, dynamics.variance, discount)
+    high, _ = exponents(dynamics.premium, dynamics.variance, dynamics.intensity + discount)
+    if not dynamics.intensity:
+        return high
     if dynamics.drift > 0:
         high = min(high, discount / dynamics.drift)
     if dynamics.drift == -math.inf:

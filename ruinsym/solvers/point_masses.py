@@ -1,13 +1,15 @@
-"""Any claim law as masses at points, and those moved to a lattice."""
+"""Any claim law as masses at points: moved to a lattice, or to show what its smooth fit misses."""
 
+from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.claims.discrete import DiscreteNumerics
 from ruinsym.claims.numerics import NONE, LawNumerics
-from ruinsym.numerics.piecewise import gauss_rule
+from ruinsym.numerics.piecewise import Piecewise, gauss_rule
 
 _MOST_DIVISIONS = 5000
 """The most parts into which one atom divides the span of those before it."""
@@ -19,6 +21,12 @@ _PIECES_PER_PANEL = 16
 """A panel of the fitted tail has the degree 16, and three Gauss nodes resolve such a share of it."""
 _EQUAL_SHARES = np.arange(1, 512) / 512
 """Pieces end at these quantiles too. A node with a large mass would pass for an atom."""
+_FINE_PIECES = 512
+"""Of a panel, for a density beside many atoms. Its Gauss nodes then add kinks of a few 1e-8."""
+_LAGS = np.linspace(0, 12, 25)
+"""In means, the cells of an exponential lag."""
+_THINNEST = 1e-8
+"""In typical claims. Across a thinner layer, a difference of two areas would be rounding."""
 
 
 def point_masses(law: LawNumerics, end: float, cuts: Array = NONE) -> tuple[Array, Array]:
@@ -91,3 +99,30 @@ def on_lattice(places: Array, masses: Array, length: int) -> Array:
     """
     points, weights = quadratic_stencil(places)
     return np.bincount((points % length).ravel(), (weights * masses).ravel(), length).astype(float)
+
+
+@lru_cache(maxsize=2)
+def missed_stop_loss(law: LawNumerics) -> Callable[[Array], Array]:
+    """Return the map from y to the integral of G less its fit, from y to the largest atom."""
+    end = law.atoms[-1:]
+    knots, up_to_end = stop_loss(*point_masses(law, end[0], cuts=law.tail.grid(end[0], _FINE_PIECES)))
+    beyond_end = law.survival(end)
+    of_fit = Piecewise.through(law.tail.tail_integral(), law.tail.edges)
+
+    def missed(sizes: Array) -> Array:
+        sizes = sizes.clip(0, end)
+        return np.interp(sizes, knots, up_to_end) + (end - sizes) * beyond_end - (of_fit(sizes) - of_fit(end))
+
+    return missed
+
+
+def missed_tail_behind(law: LawNumerics, x: Array, layer: Array | float, longest: Array) -> Array:
+    """Return the mean of G less its fit at x - T, for an exponential lag T whose mean is the `layer`.
+
+    Lags beyond the `longest` count with 0.
+    """
+    layers = np.maximum(layer, _THINNEST * law.unit) * np.ones_like(x)
+    lags = np.minimum(np.outer(layers, _LAGS), longest[:, None] + _THINNEST * law.unit)
+    areas = missed_stop_loss(law)((x[:, None] + _THINNEST * law.unit * _LAGS[-1] - lags).ravel())
+    densities = -np.diff(np.exp(-_LAGS)) / np.diff(_LAGS)
+    return np.diff(areas.reshape(lags.shape)) @ densities / layers

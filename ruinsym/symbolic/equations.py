@@ -13,11 +13,11 @@ from ruinsym.symbolic.derivation import Derivation, step
 from ruinsym.symbolic.diffusion import Brownian
 from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.reduction import Equation
-from ruinsym.symbolic.scope import WITHOUT_RETURN_JUMPS, has_rational_claims, require_model, symbolic_problem
+from ruinsym.symbolic.scope import has_rational_claims, require_model, symbolic_problem
 from ruinsym.symbolic.symbols import capital_symbol, expression, symbols_of
 from ruinsym.symbolic.typesetting import inline
 from ruinsym.symbolic.unknowns import check_variable
-from ruinsym.table import PAULSEN, Row, Table
+from ruinsym.table import PAULSEN, WITHOUT_RETURN_JUMPS, Row, Table
 
 
 def _part(index: str = "") -> sp.Symbol:

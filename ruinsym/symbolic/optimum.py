@@ -354,4 +354,5 @@ def optimal_threshold(model: Model, *, discount: Parameter, max_rate: Parameter)
     problem = replace(
         _discounted_problem(model, discount), max_rate=expression("max_rate", max_rate, above=0)
     )
-    return BEST_THRESHOLDS.answer(problem)
+    numeric = numeric_twin("optimal_threshold", optimisers.BEST_THRESHOLDS)
+    return BEST_THRESHOLDS.answer(problem, instead=[numeric])

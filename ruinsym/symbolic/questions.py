@@ -30,7 +30,6 @@ from ruinsym.symbolic.derivation import Derivation
 from ruinsym.symbolic.linear_barrier import GERBER_SERIES
 from ruinsym.symbolic.penalties import paid_for, pieces_of
 from ruinsym.symbolic.scope import (
-    WITHOUT_RETURN_JUMPS,
     asks_for_probability,
     exact_penalty,
     has_constant_claims,
@@ -42,7 +41,16 @@ from ruinsym.symbolic.scope import (
 )
 from ruinsym.symbolic.symbols import expression
 from ruinsym.symbolic.threshold import under_threshold
-from ruinsym.table import ANY_MODEL, ANY_PAYOFF, ANY_STRATEGY, AT_RUIN, PAULSEN, Row, Table
+from ruinsym.table import (
+    ANY_MODEL,
+    ANY_PAYOFF,
+    ANY_STRATEGY,
+    AT_RUIN,
+    PAULSEN,
+    WITHOUT_RETURN_JUMPS,
+    Row,
+    Table,
+)
 
 
 def _has_rational_transform(problem: Problem) -> bool:

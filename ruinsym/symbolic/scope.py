@@ -15,8 +15,6 @@ from ruinsym.symbolic.claims import exact_law
 from ruinsym.symbolic.symbols import expression
 from ruinsym.table import Table, require
 
-WITHOUT_RETURN_JUMPS = "classical volatility interest return_volatility"
-
 
 def symbolic_problem(model: object, payoff: Payoff = RUIN, **arguments: Any) -> Problem:
     """Check what a user passed to a derivation, and return it as a problem that may hold symbols."""

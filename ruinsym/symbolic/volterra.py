@@ -19,10 +19,11 @@ from ruinsym.symbolic.claims import exact_law
 from ruinsym.symbolic.derivation import Derivation, Step, step
 from ruinsym.symbolic.equations import GENERATOR
 from ruinsym.symbolic.infinitesimal_generator import Generator
-from ruinsym.symbolic.scope import WITHOUT_RETURN_JUMPS, require_model
+from ruinsym.symbolic.scope import require_model
 from ruinsym.symbolic.symbols import check_symbol, function_letter, letter, symbols_of
 from ruinsym.symbolic.typesetting import inline
 from ruinsym.symbolic.unknowns import at_capital, check_variable, variable_for
+from ruinsym.table import WITHOUT_RETURN_JUMPS
 
 
 def _require_volterra(model: Model) -> None:

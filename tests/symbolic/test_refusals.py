@@ -95,7 +95,7 @@ def series(call, quantity):
 def other_questions(name):
     twins = ["ruin_probability", "ruin_time_transform", "expected_deficit", "gerber_shiu"]
     twins += ["expected_dividends", "scale_function", "optimal_barrier", "adjustment_coefficient"]
-    twins += ["expected_injections", "dividend_moment", "ruin_time_moment"]
+    twins += ["expected_injections", "dividend_moment", "ruin_time_moment", "optimal_threshold"]
     quantity = "dividends" if name in ("expected_dividends", "dividend_moment") else "survival"
     return {f"ruinsym.{twin}": numeric(twin) for twin in twins} | {
         "symbolic.gerber_series": lambda call: series(call, quantity),

@@ -23,7 +23,6 @@ The talk on non-linear barriers has these equations, with the barrier's height i
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -33,6 +32,7 @@ from ruinsym.checks import Array, Curve, warn_if_inaccurate
 from ruinsym.claims.numerics import power_remainder
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS
 from ruinsym.problem import Problem
+from ruinsym.solvers import Solver
 from ruinsym.solvers.backward import PROMISED
 from ruinsym.solvers.backward.rising_barrier_refinement import initial_values
 from ruinsym.solvers.backward.terminal_value_problem import TerminalValueProblem
@@ -65,7 +65,7 @@ def has_an_end(problem: Problem) -> bool:
 def solve(
     problem: Problem,
     capital: Array,
-    solve_free: Callable[[Problem, Array], Array],
+    solve_free: Solver,
     floor: Array | float = _SMALLEST,
 ) -> Array:
     """Return the dividends or the value of ruin; `solve_free` values ruin without the barrier.

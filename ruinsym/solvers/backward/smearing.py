@@ -8,22 +8,18 @@ fail to ruin leave a capital near 0, which offsets the share psi(0) of the kink 
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import exprel, ndtri
 
 from ruinsym.checks import Array
-from ruinsym.claims.numerics import LawNumerics
 from ruinsym.problem import Problem
-from ruinsym.solvers.point_masses import point_masses, stop_loss
+from ruinsym.solvers.point_masses import missed_stop_loss
 
 _E_FOLDS_TO_NOTHING = 40
 """A weight of exp(-40) is below rounding."""
 _NORMAL_POINTS = ndtri((np.arange(32) + 0.5) / 32)
 """Equally likely points, for a rough mean over a normal law."""
-_PIECES_PER_PANEL = 512
-"""For a density beside the atoms. Its Gauss nodes then add kinks of a few 1e-8."""
 
 
 def missed_ruin(problem: Problem, capital: Array, ruin: Callable[[Array], Array]) -> Array:
@@ -46,7 +42,7 @@ def missed_ruin(problem: Problem, capital: Array, ruin: Callable[[Array], Array]
 
     def by_first_claim(x: Array, deviation: Array) -> Array:
         points = _NORMAL_POINTS if dynamics.has_brownian_part else np.zeros(1)
-        missed = _missed_stop_loss(law)((x[:, None] + deviation[:, None] * points).ravel())
+        missed = missed_stop_loss(law)((x[:, None] + deviation[:, None] * points).ravel())
         return dynamics.intensity / income(x) * missed.reshape(len(x), -1).mean(axis=1)
 
     # A Brownian part ruins at once from 0, but hardly from three of its dips.
@@ -57,18 +53,3 @@ def missed_ruin(problem: Problem, capital: Array, ruin: Callable[[Array], Array]
         return at_start
     at_horizon = capital + income(capital) * horizon * exprel(dynamics.interest * horizon)
     return at_start - math.exp(-jumps) * by_first_claim(at_horizon, np.sqrt(variance(capital) * horizon))
-
-
-@lru_cache(maxsize=2)
-def _missed_stop_loss(law: LawNumerics) -> Callable[[Array], Array]:
-    """Return the map from y to the integral of G less its fit, from y to the largest atom."""
-    end = law.atoms[-1:]
-    knots, up_to_end = stop_loss(*point_masses(law, end[0], cuts=law.tail.grid(end[0], _PIECES_PER_PANEL)))
-    beyond_end = law.survival(end)
-    of_fit = law.tail.tail_integral()
-
-    def missed(sizes: Array) -> Array:
-        sizes = sizes.clip(0, end)
-        return np.interp(sizes, knots, up_to_end) + (end - sizes) * beyond_end - (of_fit(sizes) - of_fit(end))
-
-    return missed

@@ -22,8 +22,6 @@ S. E. Shreve, J. P. Lehoczky and D. P. Gaver, Optimal consumption for general di
 reflecting barriers, SIAM Journal on Control and Optimization 22 (1984), 55-75.
 """
 
-import math
-
 import numpy as np
 from scipy.special import exprel
 
@@ -31,7 +29,8 @@ from ruinsym.checks import Array
 from ruinsym.models import Dynamics
 from ruinsym.payoffs import DIVIDENDS, RUIN, Payoff
 from ruinsym.problem import Problem
-from ruinsym.solvers.scale.interface import untilted
+from ruinsym.solvers.lundberg import exponents
+from ruinsym.solvers.scale.interface import RenewalMeasure, untilted
 from ruinsym.strategies import BandStrategy, Threshold
 
 _E_FOLDS_TO_UNDERFLOW = 1e3
@@ -57,14 +56,6 @@ def coefficient_of(problem: Problem) -> float:
     if drift <= 0:
         raise ValueError(f"model has no adjustment coefficient: its drift must be above 0, got {drift:g}")
     return 2 * drift / variance
-
-
-def exponents(drift: float, variance: float, discount: float) -> tuple[float, float]:
-    """Return Φ and R. The smaller would cancel, so it comes from their product 2 δ / sigma²."""
-    numerator = abs(drift) + math.hypot(drift, math.sqrt(2 * discount * variance))
-    larger = numerator / variance
-    smaller = 2 * discount / numerator if discount else 0.0
-    return (smaller, larger) if drift > 0 else (larger, smaller)
 
 
 def _before_underflow(distance: Array, rate: float) -> Array:
@@ -167,3 +158,17 @@ class ClosedForms:
             return falling + (self.phi + weight) * rising
 
         return np.exp(-self.adjustment * x) * unscaled(level - x, order) / unscaled(np.array(level), 0)
+
+
+class BrownianRenewalMeasure(RenewalMeasure):
+    """Without discount. The measure has no atom, and the density 2 exp(-R x) / sigma²."""
+
+    def __init__(self, dynamics: Dynamics, unit: float) -> None:
+        self._forms, self._start = ClosedForms(dynamics, 0.0), 2 / dynamics.variance
+        self.phi, self.unit = self._forms.phi, unit
+
+    def tilted(self, x: Array, order: int) -> Array:
+        return self._start * np.array([self._forms.tilted(x, row) for row in range(order + 1)])
+
+    def renewal_density(self, x: Array) -> Array:
+        return self._start * np.exp(-self._forms.adjustment * x)

@@ -9,7 +9,7 @@ below 0 and starts at 1 / c. Without dividends the bounded solution is wanted, t
 Under a strategy, a multiple of W is added to it; see `interface` and `band_strategy`.
 
 Claims with a rational transform get both functions from matrix exponentials, claims with many values from
-Fourier transforms on a grid, and all others by collocation.
+Fourier transforms on a grid, and all others by collocation. Only that takes a Brownian part as well.
 
 References
 ----------
@@ -47,11 +47,17 @@ _UNRESOLVED_JUMPS = 1e-2
 @lru_cache(maxsize=32)
 def scale_of(dynamics: Dynamics, discount: float) -> ScaleFunction:
     law = dynamics.claims.numerics
+    if dynamics.variance:
+        return CollocationScaleFunction(dynamics, discount)
     if isinstance(law, PhaseTypeNumerics):
         return PhaseTypeScaleFunction(dynamics, discount, law)
     if law.has_many_atoms and not _has_few_atoms_far_apart(law):
         return GridScaleFunction(dynamics, discount)
     return CollocationScaleFunction(dynamics, discount)
+
+
+def has_few_atoms(problem: Problem) -> bool:
+    return not problem.dynamics.claims.numerics.has_many_atoms
 
 
 def _has_few_atoms_far_apart(law: LawNumerics) -> bool:
@@ -70,18 +76,28 @@ def solve(problem: Problem, capital: Array) -> Array:
 
 def scale_function(problem: Problem, capital: Array, order: int) -> Array:
     """Return W, or its derivative of this order."""
+    require_derivative(problem, order)
+    scale = scale_of(problem.dynamics, problem.discount)
+    values = untilted(scale.tilted(capital, order)[order], scale.phi, capital)
+    return with_singularities(problem, capital, order, values)
+
+
+def require_derivative(problem: Problem, order: int) -> None:
+    """Refuse a derivative of W that no solver has, and warn of one that is rough."""
     if order > 2:
         refusal = f"derivative must be at most 2, got {order}, for"
         require(problem, refusal, "classical", "none", ANY_PAYOFF, "discount", when=_has_rational_claims)
-    scale = scale_of(problem.dynamics, problem.discount)
-    if order == 2 and scale.law.has_many_atoms:
+    if order == 2 and not has_few_atoms(problem):
         cause = "W'' jumps at every sum of two of the claims' many values"
         warn_if_inaccurate(_UNRESOLVED_JUMPS, cause, PROMISED)
-    values = untilted(scale.tilted(capital, order)[order], scale.phi, capital)
-    if order == 2 and not problem.dynamics.claims.is_rational:
-        # W'' holds the density of the claims with a negative factor. Optimisers need it finite, so the
-        # scale functions cap it.
-        values[scale.law.density(capital) == np.inf] = -np.inf
+
+
+def with_singularities(problem: Problem, capital: Array, order: int, values: Array) -> Array:
+    """W'' holds the density of the claims with a negative factor. The solvers cap it, for the optimisers."""
+    dynamics = problem.dynamics
+    if order == 2 and not dynamics.claims.is_rational:
+        is_damped = dynamics.variance + dynamics.return_variance * capital > 0
+        values[(dynamics.claims.numerics.density(capital) == np.inf) & ~is_damped] = -np.inf
     return values
 
 

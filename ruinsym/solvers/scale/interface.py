@@ -57,9 +57,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.claims.numerics import NONE
 from ruinsym.models import Dynamics
+from ruinsym.numerics.piecewise import Piecewise, distinct, overlap
 from ruinsym.payoffs import Payoff
 from ruinsym.solvers.lundberg import largest_root
 
@@ -70,7 +71,49 @@ Solution: TypeAlias = Callable[[Array, int], Array]
 """Maps points and an order to the rows of a function and its derivatives."""
 
 
-class ScaleFunction(ABC):
+class RenewalMeasure(ABC):
+    """The scale function W, and the measure ν = dW - phi W dx, which has the atom W(0) at 0.
+
+    Up to a factor, ν is the renewal measure of the ladder heights: it counts the new minima of the surplus by
+    their depth, each discounted. It is positive, and grows no faster than the length.
+
+    Attributes
+    ----------
+    phi
+        Φ(delta), the exponential rate at which W grows.
+    unit
+        A typical length.
+    fit_tolerance
+        The relative error to which it pays to fit a value.
+    """
+
+    phi: float
+    unit: float
+    fit_tolerance = 1e-12
+
+    @abstractmethod
+    def tilted(self, x: Array, order: int) -> Array:
+        """Return W, W', ..., each times exp(-phi x). Every claim law has the orders up to 2."""
+
+    @abstractmethod
+    def renewal_density(self, x: Array) -> Array:
+        """Return W' - phi W, without forming that difference."""
+
+    def renewed(self, forcing: Piecewise) -> Curve:
+        """Return the convolution ν * forcing, on the range of the forcing."""
+        density, atom = self.fit(self.renewal_density, forcing.end), value_at(self.tilted, 0.0)
+        return lambda x: atom * forcing(x) + overlap(forcing, density, x, -1, np.zeros_like(x), x)
+
+    def fit(self, function: Curve, end: float) -> Piecewise:
+        """Return a function on [0, end] that is about as smooth as W, and has one sign."""
+        area = self.fit_tolerance * self.unit / 10
+        return Piecewise.fit(function, self._first_edges(end), self.fit_tolerance, area=area)
+
+    def _first_edges(self, end: float) -> Array:
+        return _doublings(self.unit, end)
+
+
+class ScaleFunction(RenewalMeasure):
     """The scale function W and the Gerber-Shiu functions of one model at one discount.
 
     Attributes
@@ -79,8 +122,6 @@ class ScaleFunction(ABC):
         The numbers of the equation, as in `Dynamics`.
     law
         The numerics of the claim law.
-    phi
-        Φ(delta), the exponential rate at which W grows.
     breakpoints
         Where W' or W'' may jump.
     barrier_guess
@@ -102,11 +143,8 @@ class ScaleFunction(ABC):
         self.drift = dynamics.drift
         self.discount = discount
         self.law = dynamics.claims.numerics
+        self.unit = self.law.unit
         self.phi = largest_root(dynamics, discount)
-
-    @abstractmethod
-    def tilted(self, x: Array, order: int) -> Array:
-        """Return W, W', ..., each times exp(-phi x). Every claim law has the orders up to 2."""
 
     @abstractmethod
     def initial_function(self, payoff: Payoff) -> InitialFunction:
@@ -131,6 +169,11 @@ class ScaleFunction(ABC):
     @abstractmethod
     def before_underflow(self, x: float) -> float:
         """Return x, or less if the Gerber-Shiu functions are too small for floats there."""
+
+    def fitted_slope(self, solution: Solution, start: float, end: float) -> Piecewise:
+        """Return the slope of `tilted` or of a Gerber-Shiu function, to be integrated from `start` on."""
+        grid = np.append(self.grid(end), start + _doublings(self.unit, end - start))
+        return Piecewise.through(lambda x: solution(x, 1)[1], distinct(grid[grid >= start]))
 
     def hjb_tolerance(self, value: float) -> float:
         """Return the least Λf / premium that can be told from 0, where f is as large as `value`."""
@@ -216,6 +259,10 @@ class DividendRegion(ABC):
     @abstractmethod
     def after_band(self, start: float, stop: float) -> "DividendRegion":
         """Return the next dividend region, if the value follows the continuation from `start` to `stop`."""
+
+
+def _doublings(unit: float, end: float) -> Array:
+    return np.concatenate([[0], unit * 2.0 ** np.arange(np.log2(end / unit)), [end]])
 
 
 def value_at(solution: Solution, x: float, derivative: int = 0) -> float:

@@ -7,11 +7,13 @@ import numpy as np
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.claims.numerics import LawNumerics
+from ruinsym.claims.power_tail import PowerTail
 from ruinsym.numerics.piecewise import GAUSS_NODES, GAUSS_WEIGHTS, Piecewise, distinct
 from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, Payoff, Penalty, charge, whole_deficit
 from ruinsym.solvers.scale.collocation.ladder_heights import (
     FIT_NOISE,
     FIT_TOLERANCE,
+    JUST_INSIDE,
     panel_tolerance,
     promised_accuracy,
 )
@@ -121,10 +123,31 @@ def raised(initial: Piecewise, value: Callable[[Array], Array], edges: Array, to
         return initial
     absolute = tolerance + FIT_NOISE * np.abs(value(edges)).max()
     top = Piecewise.fit(lambda depth: value(np.maximum(length - depth, 0)), length - edges, 0, absolute)
+    return _above(initial, top)
+
+
+def stacked(initial: Piecewise, value: Piecewise) -> Piecewise:
+    """Like `raised`, for a value that is already fitted."""
+    mirrored = value.coefficients[::-1] * (-1.0) ** np.arange(value.coefficients.shape[1])
+    return _above(initial, Piecewise(value.end - value.edges[::-1], mirrored))
+
+
+def _above(initial: Piecewise, top: Piecewise) -> Piecewise:
     return Piecewise(
-        np.concatenate([top.edges[:-1], length + initial.edges]),
+        np.concatenate([top.edges[:-1], top.end + initial.edges]),
         np.vstack([top.coefficients, initial.coefficients]),
     )
+
+
+def expected_beyond(law: LawNumerics, initial: Piecewise, x: Array) -> tuple[Array, float]:
+    """Return E[w(Y - x); Y > x], the integral of G(x + y) dw(y); and the size of its rounding noise."""
+    increments, tail = initial.increments, law.tail
+    values = increments.ahead(tail, x)
+    if law.beyond_tail:
+        values += PowerTail.through(
+            lambda y: tail(y) * increments.slope(y), tail.end * JUST_INSIDE
+        ).integral()
+    return values, FIT_NOISE * abs(increments.jumps[0]) * float(tail(x[:1])[0])
 
 
 def band_tolerance(law: LawNumerics) -> float:
@@ -155,6 +178,13 @@ def missed_at_jumps(law: LawNumerics, initial: Piecewise, value: float, x: Array
     is_true = np.abs(jumps) > _TRUE_JUMP * _size(law, initial)
     missed = law.missed_by_tail(np.add.outer(x, depths[is_true]).ravel() * _ROUND_UP, order)
     return missed.reshape(order + 1, len(x), is_true.sum()) @ jumps[is_true]
+
+
+def true_jumps(law: LawNumerics, initial: Piecewise) -> tuple[Array, Array]:
+    """Return the depths and sizes of the jumps, the value at the level among them."""
+    increments = initial.increments
+    is_true = np.abs(increments.jumps) > _TRUE_JUMP * _size(law, initial)
+    return increments.places[is_true][:_MOST_BREAKPOINTS], increments.jumps[is_true][:_MOST_BREAKPOINTS]
 
 
 def _size(law: LawNumerics, initial: Piecewise) -> float:

@@ -8,20 +8,25 @@ tail of the claims, its discounted tail K and density g are
 Conditioning on the first ladder height gives equations of the form f = forcing + g * f, where * is the
 convolution. `RenewalEquation` solves them by collocation, on panels that end at the breakpoints found here.
 
+A Brownian part with the variance sigma² carries the surplus down by an exponential amount before each such
+claim. With the *layer* l = sigma² / (2 c), the equations then read
+
+    l f' + (1 + l phi) f = forcing + g * f.
+
 References
 ----------
 H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuarial Journal 2 (1998), 48-78.
 """
 
 import math
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ruinsym.checks import ACCURACY, Array, warn_if_inaccurate
 from ruinsym.claims.numerics import NONE, LawNumerics, sums_of
 from ruinsym.numerics.piecewise import NEGLIGIBLE, Piecewise, distinct
-from ruinsym.numerics.renewal_equation import RenewalEquation
+from ruinsym.numerics.renewal_equation import Forcing, IntegroDifferentialEquation, RenewalEquation
 
 FIT_TOLERANCE = 1e-12
 """The relative error of a fitted kernel or forcing. The claims' own tail is fitted no better."""
@@ -50,6 +55,9 @@ _MOST_GENERATIONS = 16
 _E_FOLDS_PER_PANEL = 4
 """A panel spans no more e-folds of exp(-phi x), so that its Gauss rule can integrate the tilted density."""
 
+_STEEP_DISCOUNT = 100
+"""Of phi times a typical claim. Beyond, the two terms of g cancel more digits than a derivative loses."""
+
 _SPENT_E_FOLDS, _SPENT_MASS = 40, 1e-30
 """The density is dropped once exp(-phi x) is below rounding and a claim's length of it adds less to c W."""
 
@@ -73,6 +81,11 @@ def panel_tolerance(law: LawNumerics) -> float:
     if _has_many_kinks(law):
         return 1e-10
     return 1e-11 if len(law.atoms) > 1 else 1e-12
+
+
+def direct_tolerance(law: LawNumerics) -> float:
+    """Like `panel_tolerance`, where no grid takes over for many atoms, whose kinks lie everywhere."""
+    return 3e-6 if law.has_many_atoms else panel_tolerance(law)
 
 
 def claim_breakpoints(law: LawNumerics) -> Array:
@@ -117,8 +130,8 @@ class LadderHeightLaw:
         The function K.
     """
 
-    def __init__(self, law: LawNumerics, claim_rate: float, phi: float) -> None:
-        self._law, self._phi = law, phi
+    def __init__(self, law: LawNumerics, claim_rate: float, phi: float, layer: float = 0) -> None:
+        self._law, self._phi, self._layer = law, phi, layer
         self.claim_rate = claim_rate
 
         # Beyond the fitted range the integral is at most that of G, and at most G at its end over phi.
@@ -131,13 +144,16 @@ class LadderHeightLaw:
         self.tail = Piecewise.fit(
             lambda y: claim_rate * integral(y), law.tail.edges, FIT_TOLERANCE, floor, FIT_AREA * law.unit
         )
-        self._density = Piecewise.through(
-            lambda y: claim_rate * law.tail(y) - phi * self.tail(y), self.tail.edges
-        )
+        if phi * law.unit > _STEEP_DISCOUNT:
+            self._density = self.tail.derivative * -1
+        else:
+            self._density = Piecewise.through(
+                lambda y: claim_rate * law.tail(y) - phi * self.tail(y), self.tail.edges
+            )
 
-    def renewal_density_equation(self) -> RenewalEquation:
-        """Return u = g + g * u, for the density u of a new minimum. It is wanted times exp(-phi x)."""
-        law, phi = self._law, self._phi
+    def renewal_density_equation(self, is_tilted: bool) -> RenewalEquation:
+        """Return u = g + g * u, for the density u of a new minimum. It may be wanted times exp(-phi x)."""
+        law, phi = self._law, self._phi if is_tilted else 0.0
 
         def forcing(x: Array) -> tuple[Array, float]:
             noise = FIT_NOISE * self.claim_rate * float(np.abs(law.tail(x)).max())
@@ -147,13 +163,22 @@ class LadderHeightLaw:
             return phi * x > _SPENT_E_FOLDS and density * law.unit * math.exp(-phi * x) < _SPENT_MASS
 
         widest = _E_FOLDS_PER_PANEL / phi if phi else math.inf
-        breakpoints = breakpoint_generations(law)
-        return RenewalEquation(
-            self._density, forcing, breakpoints, law.unit, panel_tolerance(law), widest, is_negligible
-        )
+        if self._layer:
+            # The first minima come at once, from the Brownian part.
+            return self.equation(
+                lambda x: (np.zeros_like(x), 0), NONE, 1 / self._layer, widest, is_negligible
+            )
+        return self.equation(forcing, NONE, 0, widest, is_negligible)
 
-    def equation(self, forcing: Callable[[Array], tuple[Array, float]], of_forcing: Array) -> RenewalEquation:
-        """Return f = forcing + g * f, given the forcing with its noise, and its breakpoints."""
-        law = self._law
+    def equation(self, forcing: Forcing, of_forcing: Array, at_zero: float, *limits: Any) -> RenewalEquation:
+        """Return the equation, given the forcing and its breakpoints. Only a Brownian part needs f(0)."""
+        law, layer = self._law, self._layer
         breakpoints = breakpoint_generations(law, of_forcing)
-        return RenewalEquation(self._density, forcing, breakpoints, law.unit, panel_tolerance(law))
+        equation = self._density, forcing, breakpoints, law.unit, panel_tolerance(law)
+        if not layer:
+            return RenewalEquation(*equation, *limits)
+
+        def coefficients(x: Array) -> tuple[Array, Array]:
+            return np.full_like(x, layer), np.full_like(x, 1 + layer * self._phi)
+
+        return IntegroDifferentialEquation(coefficients, *equation, *limits, start=at_zero)

@@ -9,6 +9,8 @@ The Gerber-Shiu function of a penalty w solves
 
     m = h + g * m,    h(x) = integral of K(x + y) dw(y) over y >= 0, with w(0) as a jump.
 
+A Brownian part adds a derivative to both equations. Then W(0) = 0, and m(0) = w(0) since ruin comes at once.
+
 Both equations are solved by collocation, as far as a question needs them. They use a fit of the claims' tail.
 What the fit misses, as next to a singular density, is added back to the derivatives, which feel it.
 
@@ -18,7 +20,7 @@ H. U. Gerber and E. S. W. Shiu, On the time value of ruin, North American Actuar
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -36,6 +38,7 @@ from ruinsym.solvers.scale.collocation.initial_function import (
     inherited_breakpoints,
     missed_at_jumps,
     raised,
+    stacked,
 )
 from ruinsym.solvers.scale.collocation.ladder_heights import (
     AS_GOOD_AS_INFINITE_CLAIMS,
@@ -45,6 +48,7 @@ from ruinsym.solvers.scale.collocation.ladder_heights import (
     JUST_INSIDE,
     LadderHeightLaw,
     breakpoints_of,
+    panel_tolerance,
     warn_of_panel_error,
 )
 from ruinsym.solvers.scale.interface import Band, DividendRegion, ScaleFunction, Solution, zero_solution
@@ -70,8 +74,12 @@ class CollocationScaleFunction(ScaleFunction):
         self.barrier_guess = 1.5 * self.law.unit
         # Far above the tolerance of a panel, and still within the promised accuracy.
         self.resolution = 1e-9
-        self._ladder = LadderHeightLaw(self.law, self.intensity / self.premium, self.phi)
-        self._density_equation = self._ladder.renewal_density_equation()
+        self._layer = dynamics.variance / 2 / self.premium
+        self._ladder = LadderHeightLaw(self.law, self.intensity / self.premium, self.phi, self._layer)
+        # A Brownian part averages away what the fit of the tail misses.
+        self._missed_rate = 0.0 if self._layer else self._ladder.claim_rate
+        self.fit_tolerance = 10 * panel_tolerance(self.law)
+        self._density_equation = self._ladder.renewal_density_equation(is_tilted=True)
         self._cached_penalty_equation = lru_cache(maxsize=4)(self._penalty_equation)
         self._cached_first_panels = lru_cache(maxsize=4)(self._first_panels)
 
@@ -97,9 +105,9 @@ class CollocationScaleFunction(ScaleFunction):
         edges = density.edges
         up_to_edges = np.append(0, np.cumsum(self._tilted_integral(density, edges[:-1], edges[1:])))
         panel = edges.searchsorted(x, side="right") - 1
-        rows = [1 + up_to_edges[panel] + self._tilted_integral(density, edges[panel], x)]
+        rows = [(not self._layer) + up_to_edges[panel] + self._tilted_integral(density, edges[panel], x)]
         if order:
-            missed = self._ladder.claim_rate * self.law.missed_by_tail(x, order - 1)
+            missed = self._missed_rate * self.law.missed_by_tail(x, order - 1)
             for derivative in density.derivatives(x, order - 1) + missed:
                 rows.append(self.phi * rows[-1] + derivative * np.exp(-self.phi * x))
         return np.array(rows) / self.premium
@@ -109,6 +117,19 @@ class CollocationScaleFunction(ScaleFunction):
         points = start[:, None] + (stop - start)[:, None] * GAUSS_NODES
         values = density.on_panels(points, start) * np.exp(-self.phi * points)
         return (stop - start) * (values @ GAUSS_WEIGHTS)
+
+    @cached_property
+    def _untilted_density_equation(self) -> RenewalEquation:
+        """The other equation ends where the tilt makes the density negligible."""
+        return self._ladder.renewal_density_equation(is_tilted=False) if self.phi else self._density_equation
+
+    def renewal_density(self, x: Array) -> Array:
+        missed = self._missed_rate * self.law.missed_by_tail(x, 0)[0]
+        return (self._solve(self._untilted_density_equation, x)(x) + missed) / self.premium
+
+    def _first_edges(self, end: float) -> Array:
+        edges = self._untilted_density_equation.up_to(end).edges
+        return np.append(edges[edges < end], super()._first_edges(end))
 
     def as_piecewise(self, derivative: int, end: float) -> Piecewise:
         """Return W, or W' for the fitted tail, on a range that includes `end`."""
@@ -125,7 +146,11 @@ class CollocationScaleFunction(ScaleFunction):
         return Piecewise.through(function, density.edges[: count + 1])
 
     def initial_function(self, payoff: Payoff) -> Piecewise:
-        return at_ruin(self.law, payoff)
+        penalty = at_ruin(self.law, payoff)
+        if self._layer:
+            # A Brownian part leaves a deficit of exactly 0, where a penalty may have a value of its own.
+            return stacked(penalty, Piecewise.constant(payoff.at_ruin(np.zeros(1))[0], _SLIVER * self.unit))
+        return penalty
 
     def gerber_shiu(self, initial: Piecewise, up_to: float = np.inf) -> Solution:
         if not initial.coefficients.any():
@@ -140,7 +165,12 @@ class CollocationScaleFunction(ScaleFunction):
         def solution(x: Array, order: int) -> Array:
             piecewise = self._solve(equation, x)
             rows = piecewise.derivatives(x, order)
-            if order:
+            if self._layer:
+                # Beside 0 the polynomial would round a value that starts at 0.
+                is_first = x < piecewise.edges[1]
+                rises = piecewise.derivative.within_panel(np.zeros(is_first.sum()), x[is_first])
+                rows[0, is_first] = initial.increments.jumps[0] + rises
+            elif order:
                 at_zero = float(piecewise(np.zeros(1))[0])
                 missed = missed_at_jumps(self.law, initial, at_zero, x, order - 1)
                 rows[1:] += self._ladder.claim_rate * missed
@@ -163,14 +193,13 @@ class CollocationScaleFunction(ScaleFunction):
         def integral(x: Array) -> Array:
             return increments.ahead(kernel, x) + remainder
 
-        breakpoints = inherited_breakpoints(law, initial)
+        breakpoints, at_zero = inherited_breakpoints(law, initial), increments.jumps[0]
+        equation = partial(self._ladder.equation, of_forcing=breakpoints, at_zero=at_zero)
         if up_to == math.inf:
-            noise = FIT_NOISE * abs(increments.jumps[0])
-            equation = self._ladder.equation(lambda x: (integral(x), noise * kernel(x[:1])[0]), breakpoints)
-            return equation, error
+            return equation(lambda x: (integral(x), FIT_NOISE * abs(at_zero) * kernel(x[:1])[0])), error
         edges = np.append(law.tail.edges[law.tail.edges <= up_to], 2 * up_to + law.unit)
         cut_off = Piecewise.fit(integral, edges, FIT_TOLERANCE, area=10 * FIT_AREA * law.unit).tail_integral()
-        return self._ladder.equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0), breakpoints), error
+        return equation(lambda x: (self._ladder.claim_rate * cut_off(x), 0)), error
 
     def _beyond_tail(self, kernel: Piecewise, initial: Piecewise) -> tuple[float, float]:
         """Integrate kernel(y) dw(y) beyond the fitted tail, and estimate the relative error of the whole."""

@@ -17,9 +17,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import Array, Curve
 from ruinsym.models import Dynamics
 from ruinsym.numerics.extrema import with_breakpoints
+from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.payoffs import Payoff
 from ruinsym.solvers.scale.collocation.ladder_heights import AS_GOOD_AS_INFINITE_CLAIMS
 from ruinsym.solvers.scale.grid.dividend_region import GridDividendRegion
@@ -29,6 +30,7 @@ from ruinsym.solvers.scale.grid.ladder_heights import LadderHeights
 from ruinsym.solvers.scale.grid.renewal_equation import (
     LARGEST_EXPONENT,
     Forcing,
+    Grid,
     Grids,
     GridSolution,
 )
@@ -47,6 +49,7 @@ _NEAR_UNDERFLOW = 550
 class GridScaleFunction(ScaleFunction):
     rounding_error = 1e-12
     resolution = 3e-5
+    fit_tolerance = 1e-5
 
     def __init__(self, dynamics: Dynamics, discount: float) -> None:
         super().__init__(dynamics, discount)
@@ -93,6 +96,30 @@ class GridScaleFunction(ScaleFunction):
         """Return exp(-phi x) W(x) for an integral."""
         return self._tilted_times_premium.on_average(x) / self.premium
 
+    def renewal_density(self, x: Array) -> Array:
+        return self._renewal_density(x, 0)[0] / self.premium
+
+    def renewed(self, forcing: Piecewise) -> Curve:
+        def on_grid(grid: Grid) -> Forcing:
+            middles = (grid.knots[:-1] + grid.knots[1:]) / 2
+            return Forcing(grid.at_nodes(np.diff(grid.knots) * forcing(middles)))
+
+        solution = GridSolution(self.grids, exact=forcing.derivatives, forcing=on_grid)
+        return lambda x: solution(x, 0)[0] / self.premium
+
+    def fitted_slope(self, solution: Solution, start: float, end: float) -> Piecewise:
+        """Return a step function, for the midpoint rule."""
+        breakpoints = self.breakpoints[self.breakpoints > start] - start
+        points = start + self.points_across(end - start, breakpoints[:: 1 + len(breakpoints) // _BAND_CELLS])
+        x = (points[:-1] + points[1:]) / 2
+        if isinstance(solution, GerberShiuFunction):
+            return Piecewise.steps(points, solution.slope_on_average(x))
+        return Piecewise.steps(points, self._tilted_slope_on_average(x))
+
+    def _tilted_slope_on_average(self, x: Array) -> Array:
+        by_minima = self._renewal_density.on_average(x) * np.exp(-self.phi * x) / self.premium
+        return self.phi * self.tilted_on_average(x) + by_minima
+
     def initial_function(self, payoff: Payoff) -> InitialFunction:
         return at_ruin(self.ladder, payoff)
 
@@ -106,9 +133,7 @@ class GridScaleFunction(ScaleFunction):
     def dividend_region(self, band: Band, slope: float) -> DividendRegion:
         points = self.points_across(band.width, band.initial.breakpoints(self.breakpoints))
         x = (points[:-1] + points[1:]) / 2
-        by_growth = self.phi * self.tilted_on_average(x) * np.exp(self.phi * (x - band.width))
-        by_minima = self._renewal_density.on_average(x) * math.exp(-self.phi * band.width) / self.premium
-        slopes = band.factor * (by_growth + by_minima)
+        slopes = band.factor * self._tilted_slope_on_average(x) * np.exp(self.phi * (x - band.width))
         if isinstance(band.gerber_shiu, GerberShiuFunction):
             slopes += band.gerber_shiu.slope_on_average(x)
         bottom, top = band(np.array([0, band.width]), 0)[0]

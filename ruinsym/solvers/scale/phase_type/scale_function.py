@@ -94,6 +94,9 @@ class PhaseTypeScaleFunction(ScaleFunction):
         error = 1e-16 * (self._augmented.step * slow_rate) ** (1 - order)
         warn_if_inaccurate(error, "derivatives this high cancel")
 
+    def renewal_density(self, x: Array) -> Array:
+        return self._ladder.gerber_shiu(self._claims.exits)(x, 0)[0] / self.premium
+
     def initial_function(self, payoff: Payoff) -> Array:
         return self._ladder.initial_function(payoff)
 
