@@ -113,7 +113,11 @@ SOLVERS: Table[Array] = Table(
     Row(invested.solve,
         WITHOUT_RETURN_JUMPS, "none", "ruin"),
     Row(classical.solve,
-        "classical volatility", "none barrier", ANY_PAYOFF, "discount",
+        "classical volatility", "none", AT_RUIN, "discount",
+        when=classical.has_few_atoms),
+    # A barrier can put a user's penalty almost out of reach. Then m + factor * W cancels, unlike a sweep.
+    Row(classical.solve,
+        "classical volatility", "barrier", "dividends ruin deficit", "discount",
         when=classical.has_few_atoms),
     Row(paulsen.solve_within_reach,
         WITHOUT_RETURN_JUMPS, "none barrier", ANY_PAYOFF, "discount",

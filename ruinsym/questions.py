@@ -282,7 +282,7 @@ def dividend_moment(model: Model, x: ArrayLike, strategy: Strategy, *, discount:
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
     >>> mean, square = (rs.dividend_moment(model, 2, rs.Barrier(5), discount=0.05, order=n) for n in (1, 2))
     >>> round(mean, 2), round((square - mean**2) ** 0.5, 2)
-    (5.73, 4.74)
+    (5.64, 4.85)
     """
     return _value(model, x, DIVIDENDS, strategy=strategy, discount=discount, order=order)
 
@@ -314,7 +314,7 @@ def ruin_time_moment(
     >>> import ruinsym as rs
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1.5)
     >>> round(rs.ruin_time_moment(model, 5), 2), round(rs.ruin_time_moment(model, 5, rs.Barrier(10)), 2)
-    (8.67, 207.62)
+    (8.67, 208.52)
     """
     return _value(model, x, RUIN_TIME, strategy=strategy, order=order)
 

@@ -29,6 +29,9 @@ EDITS = {
     "steps=None": setting(steps=None),
     "absorb_at=None": setting(absorb_at=None),
     "max_rate=None": setting(max_rate=None),
+    "inject=False": setting(inject=False),
+    "injection_cost=None": setting(injection_cost=None),
+    "order=1": setting(order=1),
     "horizon=inf": setting(horizon=math.inf),
     "a finite horizon": setting(horizon=2),
     "steps": setting(steps=10),
@@ -58,6 +61,7 @@ def for_question(question, call, **more):
 OTHER_QUESTIONS = {
     "simulate": lambda call: for_question(rs.simulate, call, paths=4, seed=1),
     "expected_dividends": lambda call: for_question(rs.expected_dividends, call, discount=0),
+    "optimal_threshold": lambda call: for_question(rs.optimal_threshold, call),
 }
 
 

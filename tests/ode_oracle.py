@@ -12,7 +12,7 @@ import numpy as np
 import ruinsym as rs
 
 mp = mpmath.mp.clone()
-mp.dps = 120
+mp.dps = 80
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class ErlangSurplus:
             if place == x:
                 return value, slope
 
-    def _series(self, discount, state, x, terms=60):
+    def _series(self, discount, state, x, terms=40):
         square = mp.mpf(self.return_volatility) ** 2 / 2
         a = mp.mpf(self.volatility) ** 2 / 2 + square * x**2, 2 * square * x, square
         p = self.premium + self.interest * x, mp.mpf(self.interest)
@@ -142,7 +142,7 @@ class ErlangSurplus:
             )
 
         # With so many digits a difference quotient is exact.
-        step = mp.mpf(10) ** (-100 // (order + 1))
+        step = mp.mpf(10) ** (-72 // (order + 1))
         values = [transform(k * step) for k in range(order + 1)]
         difference = sum((-1) ** k * mp.binomial(order, k) * value for k, value in enumerate(values))
         return difference / step**order / values[0]

@@ -82,3 +82,39 @@ def test_the_formula_is_the_number(seed):
         assert float(formula.subs(x, 2).evalf(20)) == pytest.approx(
             getattr(rs, name)(model, 2, *arguments, **settings), rel=1e-9
         )
+
+
+def answers_of_the_scale_function(law, money, time):
+    """Return pure numbers for a business in which 1 of money and 1 of time are called `money` and `time`."""
+    classical = rs.CramerLundberg(claims=law(money), intensity=1 / time, loading=0.3)
+    diffusion = rs.diffusion_approximation(classical)
+    perturbed = rs.Paulsen(
+        claims=law(money), intensity=1 / time, loading=0.3, volatility=0.4 * money / time**0.5
+    )
+    invested = perturbed.replace(interest=0.02 / time, return_volatility=0.1 / time**0.5)
+    x, barrier, discount = 3 * money, rs.Barrier(4 * money), {"discount": 0.05 / time}
+    for model in (perturbed, invested):
+        yield rs.expected_dividends(model, x, barrier, **discount) / money
+        yield rs.expected_deficit(model, x, **discount) / money
+        yield rs.optimal_barrier(model, cover_deficit=True, **discount).level / money
+    for rate in (0.2 * classical.premium, 2 * classical.premium):
+        yield rs.expected_dividends(classical, x, rs.Threshold(money, rate), **discount) / money
+        yield rs.ruin_time_transform(classical, x, rs.Threshold(money, rate), **discount)
+        yield rs.optimal_strategy(classical, max_rate=rate, **discount).level / money
+    for model in (classical, diffusion):
+        yield rs.expected_injections(model, x, barrier, **discount) / money
+        yield rs.optimal_barrier(model, injection_cost=1.5, **discount).level / money
+        yield rs.dividend_moment(model, x, barrier, order=3, **discount) / money**3
+        yield rs.ruin_time_moment(model, x, order=2) / time**2
+        yield rs.ruin_time_moment(model, x, barrier, order=2) / time**2
+
+
+@pytest.mark.parametrize(
+    "law",
+    [lambda money: rs.Erlang(2, 2 / money), lambda money: stats.lognorm(0.5, scale=money)],
+    ids=["erlang", "lognormal"],
+)
+def test_what_is_built_on_the_scale_function_does_not_depend_on_the_units(law):
+    plain = list(answers_of_the_scale_function(law, 1, 1))
+    for money, time in [(1e9, 1e-4), (1e-7, 3e7)]:
+        assert list(answers_of_the_scale_function(law, money, time)) == pytest.approx(plain, rel=1e-8)

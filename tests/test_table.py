@@ -7,7 +7,7 @@ from pairings import MODELS, STRATEGIES
 
 import ruinsym as rs
 from ruinsym.dispatch import SOLVERS
-from ruinsym.payoffs import DEFICIT, DIVIDENDS, RUIN, penalty_payoff
+from ruinsym.payoffs import DEFICIT, DIVIDENDS, INJECTIONS, RUIN, RUIN_TIME, penalty_payoff
 from ruinsym.problem import DEFAULTS, Problem
 from ruinsym.solvers import certain_ruin, gerber_series, reflection, seal
 from ruinsym.solvers.backward import free_surplus
@@ -39,14 +39,15 @@ def test_the_first_row_that_takes_a_problem_and_does_not_decline_answers_it():
 
 @pytest.mark.parametrize("option", DEFAULTS)
 def test_a_row_refuses_an_option_that_it_does_not_name(option):
-    problem = Problem(CLASSICAL, **{"horizon": 2} | {option: True})
+    problem = Problem(CLASSICAL, **{"horizon": 2} | {option: 2})
     others = " ".join(DEFAULTS.keys() - {option})
     assert not Row(print, "classical", options=others).takes(problem)
     assert Row(print, "classical", options=f"{others} {option}").takes(problem)
 
 
 def test_no_row_has_a_word_that_no_problem_has():
-    words = set(DEFAULTS) | {payoff.trait for payoff in (DIVIDENDS, RUIN, DEFICIT, penalty_payoff(abs))}
+    payoffs = DIVIDENDS, RUIN, DEFICIT, INJECTIONS, RUIN_TIME, penalty_payoff(abs)
+    words = set(DEFAULTS) | {payoff.trait for payoff in payoffs}
     for model in MODELS.values():
         words = words.union(*(Problem(model, strategy).traits for strategy in STRATEGIES.values()))
     tables = all_tables()
@@ -65,6 +66,7 @@ def solver_of(problem):
     [
         (Problem(CLASSICAL.replace(loading=0), STRATEGIES["T"]), certain_ruin.solve),
         (Problem(CLASSICAL.replace(claims=rs.Constant(1)), horizon=2), seal.solve),
+        (Problem(CLASSICAL, rs.Threshold(2, 0.5)), certain_ruin.solve),
         (Problem(CLASSICAL, horizon=2), free_surplus.solve),
         (Problem(EXPONENTIAL, STRATEGIES["L"], DIVIDENDS, discount=0.1), gerber_series.with_claims),
         (Problem(MODELS["`Diffusion`"], horizon=2), reflection.solve),

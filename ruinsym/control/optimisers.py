@@ -116,7 +116,7 @@ def optimal_barrier(
     Owners who can raise new capital at a surcharge of 20% need far less:
 
     >>> round(rs.optimal_barrier(model, discount=0.01, injection_cost=1.2).level, 2)
-    4.3
+    4.18
     """
     if flag("cover_deficit", cover_deficit) and penalty is not None:
         raise ValueError(f"give cover_deficit=True or a penalty, not both; got {penalty=}")
@@ -155,7 +155,7 @@ def optimal_threshold(model: Model, *, discount: float, max_rate: float) -> Thre
     >>> import ruinsym as rs
     >>> model = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, loading=0.5)
     >>> [round(rs.optimal_threshold(model, discount=0.01, max_rate=rate).level, 2) for rate in (0.3, 1, 1.5)]
-    [7.0, 13.0, 14.6]
+    [6.79, 13.76, 14.6]
     """
     discount, rate = number("discount", discount, above=0), number("max_rate", max_rate, at_least=0)
     # A refusal must not advise dropping the bound, so it is none of the problem's arguments.

@@ -17,6 +17,7 @@ H. Schmidli, Stochastic Control in Insurance, Springer, 2008.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -33,8 +34,8 @@ from ruinsym.strategies import Threshold
 _SMALL_SHARE = 1e-3
 """Of the premium. Where the rate is closer to it than this, V' is bounded as if it were not."""
 
-_BESIDE_LEVEL = 1e-3
-"""In typical claims. Nearer above the level, panels may be too narrow for their slopes to keep 8 digits."""
+_BESIDE_LEVEL = np.geomspace(1e-3, 1, 16)
+"""In typical claims above the level. Nearer, panels may be too narrow for their slopes to keep 8 digits."""
 
 _ZOOMS, _ZOOM_POINTS = 3, 17
 """A grid is refined so often around its worst point, which leaves 1e-6 of its error."""
@@ -74,8 +75,11 @@ class ThresholdCandidate:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._scale = problem, scale_of(problem.dynamics, problem.discount)
         self._level, self._rate = problem.strategy.level_and_rate
-        self._value = ThresholdValue(problem)
         self.tolerance = 3 * self._scale.hjb_tolerance(self._rate / problem.discount)
+
+    @cached_property
+    def _value(self) -> ThresholdValue:
+        return ThresholdValue(self._problem)
 
     def slope(self, capital: Array) -> Array:
         return self._value(capital, 1)[1] if self._rate else np.zeros_like(capital)
@@ -97,7 +101,8 @@ class ThresholdCandidate:
         guide = scale_of(paying, self._problem.discount) if speed < 0 else scale
         breakpoints = np.append(scale.breakpoints, level + scale.breakpoints)
         grid = with_breakpoints(level + guide.grid(self._flat_from() - level), breakpoints)
-        slope, place = self._extreme_slope(grid[grid > level + _BESIDE_LEVEL * scale.unit], sign=1)
+        nearest = level + scale.unit * _BESIDE_LEVEL
+        slope, place = self._extreme_slope(np.union1d(nearest, grid[grid > nearest[0]]), sign=1)
         yield slope - 1, place, "generator"
         if speed < 0:
             # By the equation on either side, V' - 1 has the same sign just above the level as just below.

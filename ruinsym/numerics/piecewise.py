@@ -29,6 +29,8 @@ _E_FOLDS_TO_NOTHING = 40
 """A weight of exp(-40) is below rounding."""
 _MANY_POINTS = 64
 """For fewer points, one product with their powers beats the many array operations of Horner's scheme."""
+_MANY_PANELS = 300
+"""For fewer, it does not pay to find out which of them count."""
 _MOST_PIECES = 200_000
 """So many pieces of integrals are evaluated at once, which bounds the memory."""
 
@@ -248,13 +250,23 @@ class Increments:
     jumps: Array
 
     def ahead(self, kernel: Piecewise, x: Array) -> Array:
-        """Integrate kernel(x + y) df(y) over all y."""
-        arguments = x[:, None] + self.places
-        by_jumps = kernel(arguments.ravel()).reshape(arguments.shape) @ self.jumps
+        """Integrate kernel(x + y) df(y) over all y, for a kernel that falls."""
+        count = self._panels_that_count(kernel, x)
+        arguments = x[:, None] + self.places[:count]
+        by_jumps = kernel(arguments.ravel()).reshape(arguments.shape) @ self.jumps[:count]
         if not self.slope.coefficients.any():
             return by_jumps
-        highest = np.minimum(self.slope.end, kernel.end - x)
+        highest = np.minimum(self.slope.edges[count], kernel.end - x)
         return by_jumps + overlap(self.slope, kernel, x, 1, np.zeros_like(x), highest)
+
+    def _panels_that_count(self, kernel: Piecewise, x: Array) -> int:
+        """Leave out far panels that add less than rounding at every x. An f that swings has thousands."""
+        if len(self.places) < _MANY_PANELS:
+            return len(self.places)
+        variations = np.abs(self.jumps) + np.abs(self.slope.coefficients).sum(axis=1) * self.slope.widths
+        at_most = np.abs(kernel(x.min() + self.places)) * variations
+        at_least = np.abs(kernel(x.max() + self.slope.edges[1:])) @ variations
+        return int(np.count_nonzero(np.cumsum(at_most[::-1]) > np.exp(-_E_FOLDS_TO_NOTHING) * at_least))
 
     def behind(self, kernel: Piecewise, start: float, x: Array) -> Array:
         """Integrate kernel(x - y) df(y) over y in (start, x]."""

@@ -25,6 +25,7 @@ reflecting barriers, SIAM Journal on Control and Optimization 22 (1984), 55-75.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,25 +60,23 @@ def solve(problem: Problem, capital: Array, solve_until_ruin: Solver) -> Array:
     if start == 0:
         return first[1:]
 
-    level, annuity = _level_and_annuity_above(problem)
-    if problem.strategy is not None and problem.discount:
-        annuity += problem.discount * until_ruin(DIVIDENDS, np.array([level]))[0]
+    annuity = _annuity_over_scale_function(problem, until_ruin)
     if annuity == 0 or start == math.inf:
         return np.full_like(capital, math.inf)
     return first[1:] + until_ruin(RUIN, capital) * (start / annuity)
 
 
-def _level_and_annuity_above(problem: Problem) -> tuple[float, float]:
-    """Return b and δ / Φ_u, which without discount is the drift above b if that is positive."""
-    strategy, dynamics = problem.strategy, problem.dynamics
-    if strategy is None:
-        level, rate = 0.0, 0.0
-    elif isinstance(strategy, Threshold):
-        level, rate = strategy.level_and_rate
+def _annuity_over_scale_function(problem: Problem, until_ruin: Callable[[Payoff, Array], Array]) -> float:
+    """Return δ V(b) + δ / Φ_u, or without discount its limit."""
+    strategy, discount = problem.strategy, problem.discount
+    if strategy is None or isinstance(strategy, Threshold):
+        level, rate = (0.0, 0.0) if strategy is None else strategy.level_and_rate
     else:
-        # From 0 the surplus never leaves the lowest band.
-        return strategy.limits[1][0], 0.0
-    paying = dynamics.paying(rate)
-    if not problem.discount:
-        return level, max(paying.drift, 0)
-    return level, problem.discount / largest_root(paying, problem.discount)
+        # From 0 the surplus never leaves the lowest band, so that acts as a barrier.
+        level, rate = strategy.limits[1][0], math.inf
+    paying, at_level = problem.dynamics.paying(rate), np.array([level])
+    if not discount:
+        return paying.drift + rate * (1 - until_ruin(RUIN, at_level)[0]) if paying.drift > 0 else 0.0
+    dividends = until_ruin(DIVIDENDS, at_level)[0] if rate else 0.0
+    overshoot = 1 / largest_root(paying, discount) if rate < math.inf else 0.0
+    return discount * (dividends + overshoot)

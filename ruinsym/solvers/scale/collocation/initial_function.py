@@ -172,19 +172,17 @@ def missed_at_jumps(law: LawNumerics, initial: Piecewise, value: float, x: Array
     The function f is the initial function below 0 and starts at `value`. Its slope averages the error of the
     fit away, but a jump reads G at one point. The rows are derivatives up to the order.
     """
-    depths = initial.increments.places
-    jumps = -initial.increments.jumps
-    jumps[0] += value
+    depths, jumps = true_jumps(law, initial, value)
+    missed = law.missed_by_tail(np.add.outer(x, depths).ravel() * _ROUND_UP, order)
+    return -missed.reshape(order + 1, len(x), len(depths)) @ jumps
+
+
+def true_jumps(law: LawNumerics, initial: Piecewise, value: float = 0) -> tuple[Array, Array]:
+    """Return the depths and sizes of the nearest jumps, going down from a `value` at the level."""
+    jumps = initial.increments.jumps.copy()
+    jumps[0] -= value
     is_true = np.abs(jumps) > _TRUE_JUMP * _size(law, initial)
-    missed = law.missed_by_tail(np.add.outer(x, depths[is_true]).ravel() * _ROUND_UP, order)
-    return missed.reshape(order + 1, len(x), is_true.sum()) @ jumps[is_true]
-
-
-def true_jumps(law: LawNumerics, initial: Piecewise) -> tuple[Array, Array]:
-    """Return the depths and sizes of the jumps, the value at the level among them."""
-    increments = initial.increments
-    is_true = np.abs(increments.jumps) > _TRUE_JUMP * _size(law, initial)
-    return increments.places[is_true][:_MOST_BREAKPOINTS], increments.jumps[is_true][:_MOST_BREAKPOINTS]
+    return initial.increments.places[is_true][:_MOST_BREAKPOINTS], jumps[is_true][:_MOST_BREAKPOINTS]
 
 
 def _size(law: LawNumerics, initial: Piecewise) -> float:
