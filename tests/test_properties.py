@@ -100,7 +100,8 @@ def answers_of_the_scale_function(law, money, time):
     for rate in (0.2 * classical.premium, 2 * classical.premium):
         yield rs.expected_dividends(classical, x, rs.Threshold(money, rate), **discount) / money
         yield rs.ruin_time_transform(classical, x, rs.Threshold(money, rate), **discount)
-        yield rs.optimal_strategy(classical, max_rate=rate, **discount).level / money
+        yield rs.optimal_threshold(classical, max_rate=rate, **discount).level / money
+        yield rs.verify(classical, rs.Threshold(money, rate), **discount).violation
     for model in (classical, diffusion):
         yield rs.expected_injections(model, x, barrier, **discount) / money
         yield rs.optimal_barrier(model, injection_cost=1.5, **discount).level / money
