@@ -141,8 +141,8 @@ def gerber_shiu(
     model, x, strategy, discount
         As for `ruin_time_transform`.
     penalty : callable
-        A function of the deficit, which is a positive amount. It may be written for one float or for
-        arrays, and may jump.
+        A function of the deficit, which is a positive amount, or 0 if a Brownian part causes the ruin. It
+        may be written for one float or for arrays, and may jump.
 
     Returns
     -------
@@ -324,19 +324,20 @@ def scale_function(model: Model, x: ArrayLike, *, discount: float, derivative: i
 
     W is 0 below 0, starts at ``1 / premium``, and solves
     ``premium * W'(x) + intensity * E[W(x - Y)] = (intensity + discount) * W(x)``.
-    For a `Diffusion` it starts at 0 with the slope ``2 / volatility**2``.
+    A `Paulsen` adds its terms to the generator on the left. With a volatility, and for a `Diffusion`, W
+    starts at 0 with the slope ``2 / volatility**2``.
 
     Parameters
     ----------
     model, x, discount
         As for `ruin_time_transform`.
     derivative : int, default 0
-        One above the second needs claims with a rational transform.
+        One above the second needs a `Diffusion`, or a `CramerLundberg` with a rational transform.
 
     Returns
     -------
     float or ndarray
-        Of the shape of `x`. It grows exponentially, and is ``inf`` where it exceeds the range of a float.
+        Of the shape of `x`. It can grow exponentially, and is ``inf`` where it exceeds the range of a float.
 
     Examples
     --------

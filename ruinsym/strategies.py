@@ -167,6 +167,9 @@ class Bands(BandStrategy):
 class Threshold(Strategy):
     """Pay dividends at a constant `rate` while the surplus is above `level`, and none below.
 
+    With claims, a rate above the premium takes the surplus down to the level. There it stays and pays out the
+    premium, as on a barrier.
+
     Parameters
     ----------
     level, rate : float

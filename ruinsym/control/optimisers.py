@@ -91,7 +91,8 @@ def optimal_barrier(
         What they pay at ruin instead, as a function of the deficit.
     injection_cost : float, optional
         The owners refill every deficit instead, and each unit costs them this much, at least 1. The barrier
-        then maximises the dividends less this multiple of the injections.
+        then maximises the dividends less this multiple of the injections. At the cost 1 it is 0, where for a
+        `Diffusion` both are infinite, and their difference is the limit ``x + drift / discount``.
 
     Returns
     -------

@@ -37,8 +37,8 @@ _SMALL_SHARE = 1e-3
 _BESIDE_LEVEL = np.geomspace(1e-3, 1, 16)
 """In typical claims above the level. Nearer, panels may be too narrow for their slopes to keep 8 digits."""
 
-_ZOOMS, _ZOOM_POINTS = 3, 17
-"""A grid is refined so often around its worst point, which leaves 1e-6 of its error."""
+_ZOOMS, _ZOOM_POINTS = 4, 17
+"""A grid is refined so often around its worst point, which leaves 1e-7 of its error."""
 
 
 def best_threshold(problem: Problem) -> Threshold:
@@ -132,10 +132,12 @@ class ThresholdCandidate:
 
     def _extreme_slope(self, grid: Array, sign: int) -> tuple[float, float]:
         """Return the largest or the least V' and its place, from a grid that resolves it."""
+        found = []
         for _ in range(1 + _ZOOMS):
-            slopes = self.slope(grid)
-            index = int((sign * slopes).argmax())
-            found = float(slopes[index]), float(grid[index])
+            signed = sign * self.slope(grid)
+            index = int(signed.argmax())
+            found.append((float(signed[index]), float(grid[index])))
             left, right = grid.take([index - 1, index + 1], mode="clip")
-            grid = np.union1d(np.linspace(left, right, _ZOOM_POINTS), found[1])
-        return found
+            grid = np.linspace(left, right, _ZOOM_POINTS)
+        extreme, place = max(found)
+        return sign * extreme, place
