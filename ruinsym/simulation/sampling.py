@@ -68,7 +68,9 @@ def estimate(
     batch_means, squares_within = np.array(summaries).transpose(1, 0, 2)
     counts = [batch.samples for batch in batches]
     mean = np.average(batch_means, axis=0, weights=counts)
-    squares = squares_within.sum(axis=0) + np.dot(counts, (batch_means - mean) ** 2)
+    # The square of a high moment can overflow, and its standard error is then infinite.
+    with np.errstate(over="ignore"):
+        squares = squares_within.sum(axis=0) + np.dot(counts, (batch_means - mean) ** 2)
     error = np.sqrt(squares / (sum(counts) - 1) / sum(counts))
     return simulator.amend(Outcomes(*mean), Outcomes(*error))
 
@@ -97,7 +99,8 @@ def _summarise(simulator: Simulator, batch: Batch) -> Array:
         samples = _means_of_scrambles(simulator, batch, rng)
     means = samples.mean(axis=1)
     samples -= means[:, None]
-    return np.array([means, np.square(samples, out=samples).sum(axis=1)])
+    with np.errstate(over="ignore"):
+        return np.array([means, np.square(samples, out=samples).sum(axis=1)])
 
 
 def _means_of_scrambles(simulator: Simulator, batch: Batch, rng: np.random.Generator) -> Array:

@@ -25,7 +25,7 @@ def test_the_stored_notebooks_give_the_scoreboard_of_the_readme(text):
 
 
 def one_percent_more(answer):
-    if isinstance(answer, rs.Barrier):
+    if isinstance(answer, rs.Barrier | rs.Threshold):
         return dataclasses.replace(answer, level=1.01 * answer.level)
     if isinstance(answer, rs.Bands):
         return rs.Bands([1.01 * level for level in answer.levels])
@@ -50,6 +50,11 @@ def one_percent_more(answer):
         ("expected_dividends", "diffusion/6-finite-horizon"),
         ("optimal_barrier", "diffusion/5-unbounded"),
         ("expected_dividends", "nonlinear/1-models"),
+        ("optimal_barrier", "crossroads/1-interest"),
+        ("optimal_threshold", "crossroads/2-cap"),
+        ("expected_injections", "crossroads/3-rescue"),
+        ("dividend_moment", "crossroads/3-rescue"),
+        ("ruin_time_moment", "crossroads/3-rescue"),
     ],
 )
 def test_a_solver_that_is_one_percent_wrong_fails_a_notebook(solver, notebook, monkeypatch):

@@ -117,3 +117,11 @@ def test_simulate_is_advised_just_where_it_answers(model, strategy):
     assert SIMULATE.is_sure_of(Problem(model, strategy, RUIN_TIME)) == answers("ruin_time_moment", order=1)
     square = Problem(model, strategy, DIVIDENDS, 1, order=2)
     assert SIMULATE.is_sure_of(square) == answers("dividend_moment", order=2)
+
+
+def test_a_moment_whose_square_overflows_has_an_infinite_standard_error():
+    model = rs.CramerLundberg(claims=rs.Exponential(1e-9), intensity=1, loading=0.5)
+    moment = rs.simulate(
+        model, 1e9, rs.Barrier(2e9), discount=0.1, order=20, paths=100, seed=1
+    ).dividend_moment
+    assert 1e180 < moment.value < moment.stderr == float("inf")
