@@ -61,6 +61,7 @@ def for_question(question, call, **more):
 OTHER_QUESTIONS = {
     "simulate": lambda call: for_question(rs.simulate, call, paths=4, seed=1),
     "expected_dividends": lambda call: for_question(rs.expected_dividends, call, discount=0),
+    "optimal_barrier": lambda call: for_question(rs.optimal_barrier, call),
     "optimal_threshold": lambda call: for_question(rs.optimal_threshold, call),
 }
 

@@ -22,7 +22,7 @@ from functools import partial
 
 import numpy as np
 
-from ruinsym.checks import Array
+from ruinsym.checks import ACCURACY, Array
 from ruinsym.control.barrier import infinite_penalty
 from ruinsym.numerics.extrema import highest_point, with_breakpoints
 from ruinsym.numerics.sweep import Panels
@@ -48,8 +48,14 @@ def best_barrier(problem: Problem) -> Barrier:
     breakpoints = np.sort(breakpoints_of(values.law))
     breakpoints = breakpoints[:: 1 + len(breakpoints) // _MOST_BREAKPOINTS]
 
+    refusal = ValueError(
+        f"no barrier is best: at the interest {dynamics.interest:g} and the discount {discount:g}, "
+        "each is beaten by a higher one"
+    )
+    if dynamics.interest > discount:
+        raise refusal
     end = 2 * values.law.unit
-    while dynamics.interest <= discount and end < _FARTHEST * (dynamics.premium / discount + values.law.unit):
+    while True:
         panels = values.panels(end)
         if panels.edges[-1] <= end:
             # The penalty has underflowed before any barrier proved best, so it does not move the best one.
@@ -57,13 +63,15 @@ def best_barrier(problem: Problem) -> Barrier:
         survey = partial(_factor_rows, values, panels)
         levels = with_breakpoints(panels.free_slope.grid(end), breakpoints)
         rows = survey(levels)
-        if _rules_out_higher_barriers(problem, values, panels, rows[0].max(), end):
+        factors = rows[0]
+        if _rules_out_higher_barriers(problem, values, panels, factors.max(), end):
             return Barrier(highest_point(survey, levels, rows, breakpoints))
+        if end > _FARTHEST * (dynamics.premium / discount + values.law.unit):
+            if factors[0] < factors.max() - ACCURACY * abs(factors.max()):
+                raise refusal
+            # All barriers are equally good.
+            return Barrier(0.0)
         end *= 2
-    raise ValueError(
-        f"no barrier is best: at the interest {dynamics.interest:g} and the discount {discount:g} a higher "
-        "one is always worth more; the discount must exceed the interest"
-    )
 
 
 def _factor_rows(values: InvestedValues, panels: Panels, levels: Array) -> Array:

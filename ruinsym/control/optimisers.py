@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ruinsym.advice import OtherQuestion
 from ruinsym.checks import flag, number
 from ruinsym.control import (
     bands,
@@ -201,4 +202,6 @@ def optimal_strategy(
     """
     discount = number("discount", discount, above=0)
     problem = checked_problem(model, DIVIDENDS, discount=discount, max_rate=max_rate, horizon=horizon)
-    return BEST_STRATEGIES.answer(problem)
+    return BEST_STRATEGIES.answer(
+        problem, instead=[OtherQuestion("optimal_barrier", BEST_BARRIERS.is_sure_of)]
+    )

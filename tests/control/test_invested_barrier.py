@@ -66,7 +66,8 @@ def test_interest_that_matches_the_discount_leaves_no_optimum(rates):
     assert values == sorted(values)
 
 
-def test_at_that_border_a_poor_business_is_still_best_wound_up():
-    assert rs.optimal_barrier(EXPONENTIAL.replace(loading=0.02, interest=0.05), discount=0.05) == rs.Barrier(
-        0
-    )
+@pytest.mark.parametrize("loading", [0.02, 0.05], ids=["the best", "a tie of all"])
+def test_at_that_border_a_poor_business_is_still_best_wound_up(loading):
+    assert rs.optimal_barrier(
+        EXPONENTIAL.replace(loading=loading, interest=0.05), discount=0.05
+    ) == rs.Barrier(0)
