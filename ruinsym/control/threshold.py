@@ -31,6 +31,9 @@ from ruinsym.solvers.scale.interface import value_at
 from ruinsym.solvers.scale.threshold import Overshoot, ThresholdValue, effective_rate
 from ruinsym.strategies import Threshold
 
+_TINY_OVERSHOOT = 3e4
+"""Of Φ_u times a typical claim. The square of its inverse is below the promised accuracy."""
+
 _SMALL_SHARE = 1e-3
 """Of the premium. Where the rate is closer to it than this, V' is bounded as if it were not."""
 
@@ -52,6 +55,10 @@ def best_threshold(problem: Problem) -> Threshold:
         scale_of(dynamics, discount),
         Overshoot(dynamics, discount, rate),
     )
+
+    if overshoot.phi * scale.unit > _TINY_OVERSHOOT and not len(scale.breakpoints):
+        # The mean less W' would cancel. To the second order, the overshoot only shifts the level.
+        return Threshold(max(best_barrier(problem).level - 1 / overshoot.phi, 0.0), rate)
 
     end = scale.barrier_guess
     while True:
@@ -127,14 +134,15 @@ class ThresholdCandidate:
             lack = limit - value_at(self._value, half) + limit * scale.law.survival(np.array([half]))[0]
             if (scale.intensity + scale.discount) * lack <= max(allowed, scale.resolution * self._rate):
                 return 2 * half
-            half *= 2
+            half *= 1.25
         return farthest
 
     def _extreme_slope(self, grid: Array, sign: int) -> tuple[float, float]:
         """Return the largest or the least V' and its place, from a grid that resolves it."""
         found = []
         for _ in range(1 + _ZOOMS):
-            signed = sign * self.slope(grid)
+            # The order 2 marks a search, for which the solver of many atoms does not refine as far.
+            signed = sign * self._value(grid, 2)[1]
             index = int(signed.argmax())
             found.append((float(signed[index]), float(grid[index])))
             left, right = grid.take([index - 1, index + 1], mode="clip")

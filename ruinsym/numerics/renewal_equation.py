@@ -41,7 +41,7 @@ REACH = 1e16
 ROUNDING = 1e-16
 """The relative error of one operation."""
 _FAR = 1e3
-"""From so many units on, the rounding of x - y would show in an argument that is near 0."""
+"""From so many units or layers on, the rounding of x - y would show in an argument that is near 0."""
 _NARROW = 0.01
 """In units. A narrower panel may err more, since later values feel only the integral of its error."""
 _NARROWEST = 1e-12
@@ -130,6 +130,8 @@ class RenewalEquation:
     reach = REACH
     _may_end_in_a_constant = True
     _least_share_of_peak = 0.0
+    _layer = np.inf
+    """The width of a layer at 0. However thin it is, its integral counts in full."""
     _cuts_per_digit = 400
     """The tolerance loosens by a digit for so many cuts, or twice as many panels, which bounds the work."""
 
@@ -250,18 +252,19 @@ class RenewalEquation:
 
         amplification = float(np.abs(inverse).sum(axis=1).max())
         size = np.abs(values).max()
-        allowed = self._allowed(size, right - left, tolerance, noise * amplification)
+        allowed = self._allowed(size, left, right, tolerance, noise * amplification)
         return Panel(left, right, values, size, float(roughness(values)), allowed, amplification)
 
-    def _allowed(self, size: Any, width: float, tolerance: float, noise: Any) -> Any:
-        return size * tolerance * (1 + _NARROW * self._unit / width) + noise + _LEAST_ERROR
+    def _allowed(self, size: Any, left: float, right: float, tolerance: float, noise: Any) -> Any:
+        length = min(self._unit, self._layer + left)
+        return size * tolerance * (1 + _NARROW * length / (right - left)) + noise + _LEAST_ERROR
 
     def _memory(
         self, earlier: Piecewise, nodes: Array, left: float, right: float, longest_lag: float
     ) -> Array:
         """Return the part of the integral in which x - y lies below the new panel."""
         kernel = self._kernel
-        if right <= _FAR * self._unit:
+        if right <= _FAR * min(self._unit, self._layer):
             return overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(nodes, longest_lag))
         # Just below the left end, x - y can round up to it.
         earlier = earlier.continued(earlier.coefficients[-1].sum(), right)
@@ -270,7 +273,7 @@ class RenewalEquation:
         known = overlap(kernel, earlier, nodes, -1, nodes - left, np.minimum(half, longest_lag))
         if longest_lag > left / 2:
             lowest = np.maximum(nodes - longest_lag, 0)
-            known += overlap(earlier, kernel, nodes, -1, lowest, np.minimum(half, left))
+            known = known + overlap(earlier, kernel, nodes, -1, lowest, np.minimum(half, left))
         return known
 
     def _convolution_matrix(self, nodes: Array, left: float, right: float, longest_lag: float) -> Array:
@@ -329,6 +332,8 @@ class IntegroDifferentialEquation(RenewalEquation):
         super().__init__(kernel, forcing, breakpoints, unit, tolerance, widest, is_negligible)
         self._value_at_end = start
         self._coefficients = coefficients
+        (a,), (b,) = coefficients(np.zeros(1))
+        self._layer = a / b or np.inf
         self._is_pointwise = is_pointwise
 
     def _collocate(self, left: float, right: float, longest_lag: float, tolerance: float) -> Panel:

@@ -158,7 +158,7 @@ class Sweep(IntegroDifferentialEquation):
         noise = (noise + _KERNEL_NOISE * forced_size * at_nodes[0]) / self._coefficients(nodes)[1][0]
         sizes = np.abs(self._pair.slopes).max(axis=1)
         noises = np.array([0, noise + ROUNDING * np.abs(forced).max()])
-        allowed = self._allowed(sizes, width, tolerance, noises * amplification)
+        allowed = self._allowed(sizes, left, right, tolerance, noises * amplification)
         worst = (roughness(self._pair.slopes) / allowed).max()
         # A panel too wide for the growth of W can look smooth, but then W falls on it.
         error = allowed[0] * worst if free_at_right > 0 and free[-1] >= -allowed[0] else math.inf

@@ -5,6 +5,8 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from ruinsym.checks import Array
 from ruinsym.claims.discrete import DiscreteNumerics
@@ -23,8 +25,8 @@ _EQUAL_SHARES = np.arange(1, 512) / 512
 """Pieces end at these quantiles too. A node with a large mass would pass for an atom."""
 _FINE_PIECES = 512
 """Of a panel, for a density beside many atoms. Its Gauss nodes then add kinks of a few 1e-8."""
-_LAGS = np.linspace(0, 12, 25)
-"""In means, the cells of an exponential lag."""
+_LAGS = np.linspace(0, 3.5, 29) ** 2
+"""In means, the cells of a lag."""
 _THINNEST = 1e-8
 """In typical claims. Across a thinner layer, a difference of two areas would be rounding."""
 
@@ -116,13 +118,20 @@ def missed_stop_loss(law: LawNumerics) -> Callable[[Array], Array]:
     return missed
 
 
-def missed_tail_behind(law: LawNumerics, x: Array, layer: Array | float, longest: Array) -> Array:
-    """Return the mean of G less its fit at x - T, for an exponential lag T whose mean is the `layer`.
+def missed_behind(law: LawNumerics, x: Array, layers: tuple[ArrayLike, ArrayLike], longest: Array) -> Array:
+    """Return the means at x - T of `missed_stop_loss`, and of G less its fit.
 
-    Lags beyond the `longest` count with 0.
+    The lag T is the sum of two exponential ones, whose means are the `layers`. Beyond the `longest`, nothing
+    is missed.
     """
-    layers = np.maximum(layer, _THINNEST * law.unit) * np.ones_like(x)
-    lags = np.minimum(np.outer(layers, _LAGS), longest[:, None] + _THINNEST * law.unit)
-    areas = missed_stop_loss(law)((x[:, None] + _THINNEST * law.unit * _LAGS[-1] - lags).ravel())
-    densities = -np.diff(np.exp(-_LAGS)) / np.diff(_LAGS)
-    return np.diff(areas.reshape(lags.shape)) @ densities / layers
+    thinnest = _THINNEST * law.unit
+    thin, thick = np.sort(np.broadcast_arrays(*layers, x)[:2], axis=0)[..., None].clip(thinnest / 100)
+    thick = thick.clip(thinnest)
+    lags = (thin + thick) * _LAGS
+    longer = np.exp(-lags / thick) * (1 + lags / thick * exprel(lags / thick - lags / thin))
+    # This shift puts the thinnest layer just beyond an atom at x.
+    shift = 2 * thinnest * _LAGS[-1]
+    places = x[:, None] - np.minimum(lags - shift, longest[:, None])
+    areas = missed_stop_loss(law)(places.ravel()).reshape(lags.shape)
+    by_cell = [(areas[:, 1:] + areas[:, :-1]) / 2, np.diff(areas) / np.diff(lags)]
+    return np.sum(by_cell * -np.diff(longer), axis=-1)

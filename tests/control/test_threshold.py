@@ -9,7 +9,7 @@ EXPONENTIAL = rs.CramerLundberg(claims=rs.Exponential(1), intensity=1, premium=1
 TWO_BANDS = rs.CramerLundberg(claims=rs.Erlang(2, 1), intensity=10, loading=0.07)
 
 
-@pytest.mark.parametrize("rate", [0.01, 0.3, 1.49, 1.5, 4])
+@pytest.mark.parametrize("rate", [0.01, 0.3, 1.49, 1.5 - 1e-8, 1.5, 4])
 @pytest.mark.parametrize("claims", [rs.Exponential(1), stats.gamma(1.0)], ids=["phase-type", "collocation"])
 def test_exponential_claims_have_the_explicit_threshold_and_it_is_optimal(claims, rate):
     exact = float(rs.symbolic.optimal_threshold(EXPONENTIAL, discount=0.05, max_rate=rate).result)

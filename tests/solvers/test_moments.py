@@ -107,3 +107,18 @@ def test_a_diffusion_below_a_barrier_agrees_with_the_derivation(drift):
         exact = rs.symbolic.ruin_time_moment(model, x, barrier, order=2).result.evalf(20)
         assert rs.ruin_time_moment(model, x, barrier, order=2) == pytest.approx(float(exact), rel=1e-9)
     assert rs.ruin_time_moment(model, [0, 9], rs.Barrier(0)).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("volatility", "x", "order"), [(1, 1, 10), (0.01, 0.01, 6), (0.001, 2e-9, 6)])
+def test_a_barrier_out_of_reach_leaves_a_high_moment_as_it_is(volatility, x, order):
+    model = rs.Diffusion(drift=-1, volatility=volatility)
+    below = rs.ruin_time_moment(model, x, rs.Barrier(1000), order=order)
+    assert below == pytest.approx(rs.ruin_time_moment(model, x, order=order), rel=1e-9)
+
+
+def test_a_high_moment_at_a_negative_loading_counts_the_long_excursions():
+    model = EXPONENTIAL.replace(premium=0.7)
+    free, far_below = (
+        rs.ruin_time_moment(model, 0, strategy, order=20) for strategy in (None, rs.Barrier(600))
+    )
+    assert free == pytest.approx(far_below, rel=1e-9)

@@ -163,9 +163,10 @@ class ClosedForms:
 class BrownianRenewalMeasure(RenewalMeasure):
     """Without discount. The measure has no atom, and the density 2 exp(-R x) / sigma²."""
 
-    def __init__(self, dynamics: Dynamics, unit: float) -> None:
+    def __init__(self, dynamics: Dynamics, longest: float) -> None:
         self._forms, self._start = ClosedForms(dynamics, 0.0), 2 / dynamics.variance
-        self.phi, self.unit = self._forms.phi, unit
+        self.phi = self._forms.phi
+        self.unit = 1 / (self.phi + self._forms.adjustment + 1 / longest)
 
     def tilted(self, x: Array, order: int) -> Array:
         return self._start * np.array([self._forms.tilted(x, row) for row in range(order + 1)])

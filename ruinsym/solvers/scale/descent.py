@@ -17,7 +17,7 @@ from ruinsym.numerics.chebyshev import TO_SLOPES
 from ruinsym.numerics.piecewise import NEGLIGIBLE, Piecewise
 from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
 from ruinsym.problem import Problem
-from ruinsym.solvers.point_masses import missed_tail_behind
+from ruinsym.solvers.point_masses import missed_behind
 from ruinsym.solvers.scale.collocation.initial_function import (
     at_ruin,
     expected_beyond,
@@ -31,6 +31,7 @@ from ruinsym.solvers.scale.collocation.ladder_heights import (
     warn_of_panel_error,
 )
 from ruinsym.solvers.scale.interface import Band, Solution, value_at
+from ruinsym.strategies import TIE
 
 
 def descent(problem: Problem, rate: float, band: Band) -> Solution:
@@ -46,11 +47,12 @@ def descent(problem: Problem, rate: float, band: Band) -> Solution:
     weight, layer = jump * scale.intensity / leaving_rate, equation.speed / leaving_rate
 
     def solution(x: Array, order: int) -> Array:
-        within = np.minimum(x, REACH * law.unit / 2)
+        # A capital on a jump gets the value above it, even if the sum of the atoms has rounded upwards.
+        within = np.minimum(x + TIE * (band.width + x), REACH * law.unit / 2)
         rows = equation.up_to(within.max()).derivatives(within, order)
         warn_of_panel_error(equation, within.max(), law)
         if law.is_smeared:
-            missed = missed_tail_behind(law, band.width + within, layer, longest=within)
+            _, missed = missed_behind(law, band.width + within, (layer, 0), longest=within)
             rows[0] -= weight * missed
             if order and layer:
                 rows[1] -= weight * (law.missed_by_tail(band.width + within, 0)[0] - missed) / layer

@@ -32,7 +32,7 @@ from ruinsym.problem import Problem
 from ruinsym.solvers import AS_GOOD_AS_INFINITE
 from ruinsym.solvers.asset import growth_power
 from ruinsym.solvers.certain_ruin import ruin_is_certain
-from ruinsym.solvers.point_masses import missed_stop_loss, missed_tail_behind
+from ruinsym.solvers.point_masses import missed_behind
 from ruinsym.solvers.scale.classical import require_derivative, with_singularities
 from ruinsym.solvers.scale.collocation.initial_function import (
     at_ruin,
@@ -88,6 +88,10 @@ def scale_function(problem: Problem, capital: Array, order: int) -> Array:
     require_derivative(problem, order)
     values = values_of(problem.dynamics, problem.discount, DIVIDENDS).scale_function(capital, order)
     return with_singularities(problem, capital, order, values)
+
+
+def _within(panels: Panels, x: Array) -> Array:
+    return np.where(x < panels.edges[-1], x, JUST_INSIDE * panels.edges[-1])
 
 
 class InvestedValues:
@@ -150,7 +154,7 @@ class InvestedValues:
         panels = self._sweep.panels(capital.max(initial=0), _E_FOLDS_OF_FLOATS)
         if panels.log_size[-1] < _E_FOLDS_OF_FLOATS / 2:
             self._warn_beyond_reach(panels, capital[capital < AS_GOOD_AS_INFINITE].max(initial=0))
-        x = np.minimum(capital, JUST_INSIDE * panels.edges[-1])
+        x = _within(panels, capital)
         warn_of_panel_error(self._sweep, x.max(initial=0), self.law)
         log_size = panels.log_size[panels.index_of(x)]
         missed = self._missed(x, np.exp(-log_size) / self._dynamics.premium, with_penalty=False)
@@ -175,14 +179,21 @@ class InvestedValues:
     def below_barrier(self, capital: Array, level: float) -> Array:
         panels = self.panels(level)
         self._warn_beyond_reach(panels, level)
-        top = np.array([min(level, JUST_INSIDE * panels.edges[-1])])
-        if top[0] < level and self._payoff.is_dividends:
-            # W' has underflowed.
-            return np.where(panels.free(np.minimum(capital, top)) > 0, math.inf, 0)
+        top = _within(panels, np.array([level]))
         (free_slope,), (forced_slope,) = self.slopes(panels, top)
-        at_top = (self._payoff.is_dividends - forced_slope) / free_slope
-        # A penalty that has underflowed stays 0, unless no discount makes it as large everywhere.
-        return self._values(panels, capital, top[0], 0 if top[0] < level and self._discount else at_top)
+        if top[0] == level:
+            return self._values(
+                panels, capital, level, (self._payoff.is_dividends - forced_slope) / free_slope
+            )
+        if not self._payoff.is_dividends:
+            # A penalty that has vanished stays 0, unless no discount makes it as large everywhere.
+            return self._values(panels, capital, top[0], 0 if self._discount else -forced_slope / free_slope)
+        if not self._discount:
+            return np.where(panels.free(np.minimum(capital, top)) > 0, math.inf, 0)
+        # Beyond the last panel W is a power.
+        power = growth_power(self._dynamics, self._discount)
+        beyond = level / top * (np.maximum(capital, top) / level) ** power
+        return beyond * self._values(panels, capital, top[0], 1 / free_slope)
 
     def without_dividends(self, capital: Array) -> Array:
         """Move the top upwards, with a guess at the value there, until the value below has settled."""
@@ -250,17 +261,17 @@ class InvestedValues:
     def _missed(self, x: Array, at_zero: Array | float, with_penalty: bool = True) -> Array:
         """Return what the fit of G misses of a value and of its slope, given the value at 0.
 
-        A Brownian part spreads each kink over a layer. For a law that is not smeared this matters only beside
-        a singular density, and only without one.
+        A Brownian part spreads each kink over its layers, at x and at 0. For a law that is not smeared this
+        matters only beside a singular density, and only without one.
         """
         law, (diffusion, drift) = self.law, self._coefficients(x)
         depths, jumps = true_jumps(law, self.penalty if with_penalty else self.penalty * 0)
-        layer = diffusion / drift + self._coefficients(_ZERO)[0]
+        layers = diffusion / drift, self._coefficients(_ZERO)[0]
         missed = np.zeros((2, len(x)))
         for depth, jump in zip([0, *depths], [-at_zero, *jumps], strict=True):
             if law.is_smeared:
-                tail = missed_tail_behind(law, x + depth, layer, longest=x)
-                missed += jump * np.array([missed_stop_loss(law)(x + depth) + layer * tail, -tail])
+                area, tail = missed_behind(law, x + depth, layers, longest=x)
+                missed += jump * np.array([area, -tail])
             elif not self._dynamics.has_brownian_part:
                 missed[1] -= jump * law.missed_by_tail(x + depth, 0)[0]
         return missed * self._claim_rate / drift

@@ -39,7 +39,10 @@ from ruinsym.solvers.scale.collocation.ladder_heights import FIT_TOLERANCE, prom
 from ruinsym.solvers.scale.interface import RenewalMeasure, ScaleFunction
 
 _E_FOLDS_TO_NOTHING = 40
-"""A surplus that drifts down reaches a barrier so many times 1 / Φ above it with a chance below rounding."""
+"""A surplus that drifts down reaches a barrier so many times 1 / Φ above it with a chance below rounding.
+
+Such a path takes long, so each order of a moment needs four more.
+"""
 
 _FARTHEST = 1e12
 """In typical claims. Further out, the solvers for a heavy tail come near the end of their range."""
@@ -74,7 +77,7 @@ def with_claims(problem: Problem, capital: Array) -> Array:
     scale, order = scale_of(problem.dynamics, 0.0), problem.order
     values, is_finite = np.full_like(capital, math.inf), capital < AS_GOOD_AS_INFINITE
     if scale.drift < 0:
-        out_of_reach = capital[is_finite].max(initial=0) + _E_FOLDS_TO_NOTHING / scale.phi
+        out_of_reach = capital[is_finite].max(initial=0) + (_E_FOLDS_TO_NOTHING + 4 * order) / scale.phi
         values[is_finite] = _reflected(scale, out_of_reach, capital[is_finite], order)
     elif scale.drift > 0 and scale.law.moment(order + 1) < math.inf:
         values[is_finite] = _given_ruin(scale, capital[is_finite], order)

@@ -37,6 +37,9 @@ from ruinsym.solvers.scale.descent import descent
 from ruinsym.solvers.scale.interface import Band, ScaleFunction, Solution, value_at, zero_solution
 from ruinsym.strategies import Barrier
 
+_FARTHEST = 1e13
+"""In typical claims. Further out an overshoot is lost in rounding, and the slopes have long settled."""
+
 _ANNUITY_ERROR = 1e-8
 """The relative error that cancellation may leave in an annuity, at worst."""
 
@@ -97,7 +100,7 @@ class Overshoot:
 
 
 class ThresholdValue:
-    """The value of a payoff under a threshold with a positive rate, as a `Solution` of the order 0 or 1."""
+    """The value of a payoff under a threshold with a positive rate, as a `Solution`."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -120,6 +123,8 @@ class ThresholdValue:
         if is_above.any():
             excess = np.minimum(capital[is_above] - self._level, AS_GOOD_AS_INFINITE)
             rows[:, is_above] = self._above(excess, order)
+        if self._slope and not self._scale.discount:
+            rows[0, capital >= AS_GOOD_AS_INFINITE] = math.inf
         return rows
 
     def _band_below(self) -> Band:
@@ -129,6 +134,7 @@ class ThresholdValue:
         gerber_shiu = scale.gerber_shiu(initial, up_to=level + overshoot.reach(overshoot.phi))
         # Without discount m' and W' underflow together, long after their ratio has converged.
         place = level if scale.phi or self._slope else scale.before_underflow(level)
+        place = min(place, _FARTHEST * scale.unit)
 
         if math.isinf(value_at(gerber_shiu, 0.0)) or (self._slope and not overshoot.phi):
             factor = math.inf

@@ -176,3 +176,30 @@ def test_too_much_growth_is_refused_or_passed_on(monkeypatch):
     passed_on = rs.ruin_time_transform(model, 500, discount=0.5)
     monkeypatch.undo()
     assert passed_on == pytest.approx(rs.ruin_time_transform(model, 500, discount=0.5), rel=1e-6)
+
+
+def test_a_barrier_a_rounding_step_below_the_end_of_a_panel():
+    model = rs.Paulsen(claims=rs.Constant(0.1), intensity=1, premium=0.13, interest=0.02)
+    for payoff in ("dividends", "ruin"):
+        at_sum, beside = (ask(payoff, model, 0.3, rs.Barrier(level), 0.05) for level in (0.3, 0.3 + 1e-10))
+        assert at_sum == pytest.approx(beside, rel=1e-8)
+
+
+@pytest.mark.parametrize("interest", [0, 0.02])
+def test_a_tiny_volatility_only_ruins_within_its_layer(interest):
+    calm, barrier = invested(rs.Exponential(1), interest=interest), rs.Barrier(5)
+    from_zero, from_one = rs.expected_dividends(calm, [0, 1], barrier, discount=0.05)
+    values = rs.expected_dividends(calm.replace(volatility=1e-7), [1e-14, 1], barrier, discount=0.05)
+    assert values == pytest.approx([-np.expm1(-2 * 1.4) * from_zero, from_one], rel=1e-9)
+
+
+def test_a_sample_with_values_near_zero_below_a_barrier_at_zero():
+    model = invested(rs.Discrete(np.random.default_rng(0).pareto(1.2, 1000)), interest=0.01)
+    value = rs.expected_dividends(model, 0, rs.Barrier(0), discount=0.03)
+    assert value == pytest.approx(model.premium / 1.03, rel=1e-5)
+
+
+def test_beyond_the_last_panel_the_scale_function_is_a_power():
+    model = invested(rs.Exponential(1), interest=0.05)
+    values = rs.expected_dividends(model, [1, 1e300], rs.Barrier(1e300), discount=0.2)
+    assert values == pytest.approx([0, 1e300 / 4], rel=1e-9)

@@ -109,3 +109,20 @@ def test_a_tiny_premium_keeps_its_digits():
     surplus, x = ErlangSurplus(premium=1e-5), [1, 60]
     values = rs.ruin_time_transform(surplus.model(ERLANG_AS_GAMMA), x, discount=0.05)
     assert values == pytest.approx(floats(lambda x: surplus.free("ruin", x, 0.05), x), rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 0.1, 1.1])
+def test_at_rest_a_capital_of_three_claims_survives_three(size):
+    model = classical(rs.Constant(size))
+    transform = rs.ruin_time_transform(
+        model, round(3 * size, 9), rs.Threshold(0, model.premium), discount=0.05
+    )
+    assert transform == pytest.approx(1.05**-4, rel=1e-9)
+
+
+def test_a_level_out_of_reach():
+    model = ErlangSurplus().model()
+    near, far = (rs.expected_dividends(model, b, rs.Threshold(b, 0.3), discount=0.05) for b in (1e3, 1e17))
+    assert far == pytest.approx(near, rel=1e-9)
+    assert rs.expected_dividends(model, 1, rs.Threshold(1e300, 0.3), discount=0.05) == 0
+    assert rs.expected_dividends(model, np.inf, rs.Threshold(3, 2), discount=0) == np.inf
