@@ -20,6 +20,7 @@ S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific,
 """
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 
 import sympy as sp
@@ -41,12 +42,13 @@ class Ansatz:
         self.equation, self.xi, self.taken = equation, equation.xi, equation.taken
         self.mean_gain = equation.generator.mean_gain
         self._abbreviations: dict[sp.Symbol, sp.Expr] = {}
+        self._parts: dict[sp.Expr, sp.Expr] = {}
         self._opening = [equation.generator_step()]
         self.generator = equation.generator
         if not keeps_unit_of_time:
             self._change_unit_of_time()
         self._abbreviate_premium()
-        self.constant = letter("C", self.taken)
+        self.constant, self._rho = letter("C", self.taken), letter("rho", self.taken)
         self.modes = Modes(sp.Poly(self.polynomial, self.xi), self.taken, must_be_ordered=True)
 
     def _change_unit_of_time(self) -> None:
@@ -57,9 +59,9 @@ class Ansatz:
         if cancels and self.equation.discount.is_zero and not self.equation.has_volatility:
             self.generator = self.generator.with_dynamics(premium=premium, intensity=sp.S.One)
             caption = f"Every term has the factor {inline(dynamics.intensity)}, so divide by it:"
-            self._opening.append(
-                step(caption, self.equation.under(self.generator).generator_step().equation.lhs)
-            )
+            divided = copy(self.equation)
+            divided.generator = self.generator
+            self._opening.append(step(caption, divided.generator_step().equation.lhs))
 
     def _abbreviate_premium(self) -> None:
         """Write c for a premium that is a product of symbolic sums, which would make factoring slow."""
@@ -77,20 +79,25 @@ class Ansatz:
         roots = {name: value.xreplace(self._abbreviations) for name, value in self.modes.letters.items()}
         return self._abbreviations | roots
 
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        return self._abbreviations | self.modes.definitions | self._parts
+
     def derivation(
         self, formula: sp.Expr, steps: Iterable[Step], for_floats: sp.Expr | None = None
     ) -> Derivation:
         """Add the letters, and that a volatility must not vanish, since the polynomial would lose a root."""
-        if not self.equation.has_volatility:
-            return Derivation(formula, tuple(steps), self.letters, for_floats=for_floats)
-        modes, rest = self.modes, self.modes.rest
-        if modes.are_explicit and modes.letters and rest.degree() == 2 and rest.free_symbols_in_domain:
+        modes, rest, has_volatility = self.modes, self.modes.rest, self.equation.has_volatility
+        has_radicals = modes.are_explicit and modes.letters
+        if has_volatility and has_radicals and rest.degree() == 2 and rest.free_symbols_in_domain:
             # At a small volatility the radical for the larger root cancels. Vieta's product does not.
             larger, smaller = modes.letters
             by_vieta = {larger: rest.TC() / (rest.LC() * smaller)}
             for_floats = (formula if for_floats is None else for_floats).xreplace(by_vieta)
-        derivation = Derivation(formula, tuple(steps), self.letters, for_floats=for_floats)
-        return derivation.provided(self.generator.dynamics.variance > 0)
+        derivation = Derivation(
+            formula, tuple(steps), self.letters, for_floats=for_floats, definitions=self.definitions
+        )
+        return derivation.provided(self.generator.dynamics.variance > 0) if has_volatility else derivation
 
     def unabbreviated(self, formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(self._abbreviations)
@@ -150,6 +157,13 @@ class Ansatz:
         """Return the same multiple of the solution with the numerator T."""
         return self.modes.invert(self.particular * self.common_denominator, x, order=order)
 
+    def name_parts(self, x: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """Name `bounded` as the value under a barrier at infinity, and `growing` as h."""
+        names = rf"{self.equation.unknown.__name__}_\infty", "h"
+        bounded, growing = (function_letter(name, self.taken)(x) for name in names)
+        self._parts = {bounded: self.bounded(x), growing: self.growing(x)}
+        return self._parts
+
     @property
     def common_denominator(self) -> sp.Expr:
         """What the two coefficients of a quadratic have in common, or 1."""
@@ -163,9 +177,7 @@ class Ansatz:
         steps = [*self._opening, convolution_step(self.equation), self._lundberg_step(), self._roots_step()]
         if not self.modes.are_distinct:
             return [*steps, self._transform_step()]
-        return (
-            [*steps, *self._explicit_steps()] if self.modes.are_explicit else [*steps, *self._general_steps()]
-        )
+        return steps + (self._explicit_steps() if self.modes.are_explicit else self._general_steps())
 
     def _lundberg_step(self) -> Step:
         numerator, denominator = self.equation.law.transform_in(self.xi)
@@ -179,13 +191,11 @@ class Ansatz:
         modes, xi = self.modes, self.xi
         if modes.are_explicit:
             whole = Polynomial(*modes.polynomial.all_coeffs()).factored_at(xi)
-            first = sp.Eq(whole, 0, evaluate=False)
-            roots = [sp.Eq(*pair, evaluate=False) for pair in modes.letters.items()]
             caption = (
                 "Clearing its denominator gives a polynomial, whose roots are "
                 f"{listed(modes.explicit_roots)}:"
             )
-            return Step(caption, sp.Tuple(first, *roots))
+            return equalities(caption, {whole: sp.S.Zero} | modes.letters)
         name, polynomial = next(iter(modes.letters.items()))
         caption = "Clear its denominator"
         if modes.roots_at_zero:
@@ -203,10 +213,6 @@ class Ansatz:
             )
         written = polynomial.factored_at(xi) if modes.roots_at_zero else self.polynomial
         return step(caption, sp.Function(name.name)(xi), written)
-
-    @cached_property
-    def _rho(self) -> sp.Symbol:
-        return letter("rho", self.taken)
 
     @property
     def _numerator(self) -> sp.Expr:

@@ -4,12 +4,11 @@ A formula in special functions is a ratio of numbers such as exp(-10**7), which 
 makes the whole formula a single function, so that only its value is rounded.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import count
 from typing import Any, ClassVar
 
-import mpmath
 import numpy as np
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -26,6 +25,24 @@ _LARGEST_WRITTEN_POWER = 100
 """A higher power of a fraction is printed as a power, since it may have millions of digits."""
 
 
+def for_lambdify(evaluate: Callable[..., Any], numbers: Sequence[Any]) -> Any:
+    """Call ``evaluate(bits, *numbers)`` once for numbers of mpmath, and entry by entry for floats.
+
+    For floats `bits` is None.
+    """
+    if mp := next((number.context for number in numbers if hasattr(number, "context")), None):
+        return +mp.convert(evaluate(mp.prec, *numbers))
+    entries = np.vectorize(lambda *floats: complex(evaluate(None, *floats)), otypes=[complex])(*numbers)
+    return (entries if entries.imag.any() else entries.real)[()]
+
+
+def call_in_mpmath(call: sp.Function, printer: Any) -> str:
+    """Print code that asks for mpmath's precision and range, also where the arguments are plain numbers."""
+    convert = printer._module_format("mpmath.mpmathify")  # noqa: SLF001 - the protocol of code printers
+    arguments = ", ".join(f"{convert}({printer._print(argument)})" for argument in call.args)
+    return f"{type(call).__name__}({arguments})"
+
+
 class ByMpmath(sp.Function):
     """A sympy function whose subclass gives its value for mpmath numbers."""
 
@@ -39,23 +56,15 @@ class ByMpmath(sp.Function):
         """Evaluate for `sympy.lambdify`."""
         mp = own_mpmath()
 
-        def in_bits(bits: int, *numbers: Any) -> Any:
-            with mp.workprec(bits + _SPARE_BITS + CANCELLING_BITS):
+        def in_bits(bits: int | None, *numbers: Any) -> Any:
+            with mp.workprec((bits or _DOUBLE_BITS) + _SPARE_BITS + CANCELLING_BITS):
                 return _call(cls, *map(mp.convert, numbers))
 
-        if any(isinstance(argument, mpmath.mpf | mpmath.mpc) for argument in arguments):
-            return +mpmath.mpmathify(in_bits(mpmath.mp.prec, *arguments))
-        kind = complex if any(map(np.iscomplexobj, arguments)) else float
-        of_floats = np.vectorize(lambda *floats: kind(in_bits(_DOUBLE_BITS, *floats)), otypes=[kind])
         # mpmath's own estimates in floats leave the processor's flag set, which numpy would report.
         with np.errstate(over="ignore"):
-            return of_floats(*arguments)[()]
+            return for_lambdify(in_bits, arguments)
 
-    def _mpmathcode(self, printer: Any) -> str:
-        """Ask for mpmath's precision and range, also where the arguments are plain numbers."""
-        convert = printer._module_format("mpmath.mpmathify")  # noqa: SLF001 - the protocol of code printers
-        arguments = ", ".join(f"{convert}({printer._print(argument)})" for argument in self.args)
-        return f"{type(self).__name__}({arguments})"
+    _mpmathcode = call_in_mpmath
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:

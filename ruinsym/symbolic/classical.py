@@ -20,11 +20,11 @@ from ruinsym.checks import exact
 from ruinsym.payoffs import RUIN
 from ruinsym.problem import Problem
 from ruinsym.symbolic.ansatz import Ansatz
-from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
 from ruinsym.symbolic.immediate import ruin_when_capped
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.scope import exact_penalty, meaning_of_value, name_of_value
-from ruinsym.symbolic.symbols import collect_exponentials, factor_if_cheap, function_letter
+from ruinsym.symbolic.symbols import collect_exponentials, factor_if_cheap
 from ruinsym.symbolic.typesetting import inline
 
 _HARMLESS_EXPONENT = 100
@@ -158,21 +158,19 @@ def _solved_under_barrier(ansatz: Ansatz, level: sp.Expr, formula: sp.Expr, is_d
     if is_dividends or ansatz.modes.are_explicit:
         caption = "The slope at the barrier fixes the free constant. For a capital between 0 and the barrier:"
         return [*ansatz.numerator_steps(), step(caption, equation.unknown(x), formula)]
-    u, h = (function_letter(name, equation.taken)(x) for name in "uh")
-    slopes = [sp.Subs(function.diff(x), x, level) for function in (u, h)]
+    bounded, h = parts = ansatz.name_parts(x)
+    slopes = [sp.Subs(function.diff(x), x, level) for function in parts]
     caption = (
-        f"Write the solutions with two parts. {inline(u)} is the one in which Lundberg's root has the "
-        f"weight 0, the value without dividends. {inline(h)} is the part that {inline(ansatz.constant)} "
-        "multiplies:"
+        f"Write the solutions with two parts. {inline(bounded)} is the value without dividends, in which "
+        f"Lundberg's root has the weight 0. {inline(h)} is a multiple of the scale function:"
     )
-    parts = sp.Tuple(sp.Eq(u, ansatz.bounded(x), evaluate=False), sp.Eq(h, ansatz.growing(x), evaluate=False))
     return [
         *ansatz.numerator_steps(),
-        Step(caption, parts),
+        equalities(caption, parts),
         step(
             "The slope at the barrier says how much of the second to take:",
             equation.unknown(x),
-            u - slopes[0] / slopes[1] * h,
+            bounded - slopes[0] / slopes[1] * h,
         ),
     ]
 

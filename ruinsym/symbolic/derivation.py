@@ -35,11 +35,7 @@ class Step(NamedTuple):
     equation: sp.Basic
 
     def _repr_markdown_(self) -> str:
-        return _in_markdown(self)
-
-
-def _in_markdown(step: Step) -> str:
-    return f"{step.caption}\n\n$${displayed(step.equation)}$$"
+        return f"{self.caption}\n\n$${displayed(self.equation)}$$"
 
 
 def step(caption: str, left: sp.Basic, right: sp.Basic = sp.S.Zero) -> Step:
@@ -50,11 +46,10 @@ def equalities(caption: str, pairs: Mapping[sp.Expr, sp.Expr]) -> Step:
     return Step(caption, sp.Tuple(*(sp.Eq(*pair, evaluate=False) for pair in pairs.items())))
 
 
-def _as_defined(definition: tuple[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+def _as_defined(name: sp.Expr, value: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Write the letter of a polynomial with its variable."""
-    name, value = definition
     if not isinstance(value, Polynomial):
-        return definition
+        return name, value
     xi = letter("xi", value.free_symbols)
     return sp.Function(name.name)(xi), value.factored_at(xi)
 
@@ -82,6 +77,8 @@ class Derivation:
     for_floats
         Where `compact` would overflow or cancel in floating point, an equal form that does not. The result
         is then made from this.
+    definitions
+        Where letters build on each other, each letter or named function in terms of the earlier ones.
 
     Examples
     --------
@@ -100,6 +97,7 @@ class Derivation:
     _: KW_ONLY
     conditions: sp.Tuple = sp.Tuple()
     for_floats: sp.Basic | None = None
+    definitions: dict[sp.Expr, sp.Expr] = field(default_factory=dict, hash=False)
     _reaches_result: bool = True
 
     @cached_property
@@ -130,26 +128,24 @@ class Derivation:
         equations = sp.Tuple(*(each.equation for each in self.steps))
         named = {getattr(each.lhs, "name", None) for each in equations.atoms(sp.Equality)}
         captions = " ".join(each.caption for each in self.steps)
-        missing = {
-            name: value
-            for name, value in self.letters.items()
-            if equations.has(name) and name.name not in named and inline(name) not in captions
-        }
+        missing: dict[sp.Expr, sp.Expr] = {}
+        # Backwards, since a definition may need earlier ones.
+        for name, value in reversed((self.definitions or self.letters).items()):
+            is_used = sp.Tuple(equations, *missing.values()).has(name if name.is_Symbol else name.func)
+            if is_used and name.name not in named and inline(name) not in captions:
+                missing = {name: value} | missing
         if missing:
-            yield equalities("Here", dict(map(_as_defined, missing.items())))
+            yield equalities("Here", dict(map(_as_defined, missing, missing.values())))
 
     def _domain(self) -> list[str]:
-        return (
-            [f"The result holds for {listed(self.conditions)}."]
-            if self.conditions and self._reaches_result
-            else []
-        )
+        is_shown = self.conditions and self._reaches_result
+        return [f"The result holds for {listed(self.conditions)}."] if is_shown else []
 
     def _repr_markdown_(self) -> str:
-        shown = [_in_markdown(each) for each in self.steps]
+        shown = [each._repr_markdown_() for each in self.steps]
         if len(shown) > 1:
             shown = [f"**{count}.** {text}" for count, text in enumerate(shown, 1)]
-        shown += [_in_markdown(each) for each in self._closing_steps()]
+        shown += [each._repr_markdown_() for each in self._closing_steps()]
         return "\n\n".join([*shown, *self._domain()])
 
     def _latex(self, printer: Any = None) -> str:
@@ -161,6 +157,17 @@ class Derivation:
     def _repr_latex_(self) -> str:
         rows = (rf"&\text{{{caption}}} \\ &\quad {displayed(equation)}" for caption, equation in self.steps)
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+
+
+def unnested(nested: Derivation, stable_forms: Mapping[sp.Symbol, sp.Expr]) -> Derivation:
+    """Write each letter in the model's parameters alone, and for floats from its stable form, if any."""
+    letters: dict[sp.Symbol, sp.Expr] = {}
+    stable: dict[sp.Symbol, sp.Expr] = {}
+    for name, value in nested.letters.items():
+        letters[name] = value.xreplace(letters)
+        stable[name] = stable_forms.get(name, value).xreplace(stable)
+    for_floats = sp.S(nested.for_floats).xreplace(stable)
+    return replace(nested, letters=letters, for_floats=for_floats, definitions=dict(nested.letters))
 
 
 def at_once(caption: str, name: str, capital: sp.Expr, value: Parameter) -> Derivation:

@@ -20,7 +20,7 @@ from ruinsym.checks import Parameter, exact
 from ruinsym.models import Model
 from ruinsym.payoffs import Payoff
 from ruinsym.problem import Problem
-from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, step
+from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, step, unnested
 from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.quadratic import is_mild, stable_roots
 from ruinsym.symbolic.symbols import expression, function_letter, letter, symbols_of
@@ -132,13 +132,8 @@ class Brownian:
         return printed, start * sp.exp(-exponent) - limit * expm1(-exponent)
 
     def finish(self, formula: sp.Expr, steps: list[Step], for_floats: sp.Expr) -> Derivation:
-        """Write each letter in the model's parameters alone."""
-        letters: dict[sp.Symbol, sp.Expr] = {}
-        stable: dict[sp.Symbol, sp.Expr] = {}
-        for name, value in self.letters.items():
-            letters[name] = value.xreplace(letters)
-            stable[name] = self.for_floats.get(name, value).xreplace(stable)
-        return Derivation(formula, tuple(steps), letters, for_floats=for_floats.xreplace(stable))
+        nested = Derivation(formula, tuple(steps), self.letters, for_floats=for_floats)
+        return unnested(nested, self.for_floats)
 
 
 def without_dividends(problem: Problem, capital: sp.Expr) -> Derivation:

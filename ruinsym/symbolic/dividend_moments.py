@@ -1,9 +1,9 @@
 """The moments of the present value D of the dividends under a barrier b.
 
 The n-th moment V_n solves (A - n discount) V_n = 0 with the slope n V_(n-1)(b) at b. So it is a multiple of
-the expected dividends U_n at the discount n discount:
+the expected dividends v_n at the discount n discount:
 
-    V_n(x) = n! U_1(b) ... U_(n-1)(b) U_n(x).
+    V_n(x) = n! v_1(b) ... v_(n-1)(b) v_n(x).
 """
 
 from dataclasses import replace
@@ -26,19 +26,19 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
     rate = 0 if discount.is_zero else letter("q", taken, positive=True)
     derive = diffusion.with_dividends if "diffusion" in problem.traits else classical.under_barrier
     mean = derive(replace(problem, order=1, discount=rate), x)
-
+    lower_pieces = sp.Tuple(*(form.args[0].expr if form.is_Piecewise else form for form in both_forms(mean)))
     letters: dict[sp.Symbol, sp.Expr] = {}
 
     def at_multiple(k: int) -> sp.Tuple:
-        """Return U_k below the barrier, as printed and for floats. Its letters get the index k."""
+        """Return v_k below the barrier, as printed and for floats. Its letters get the index k."""
         index = f"_{k}" if rate else ""
         renamed = {name: letter(name.name + index, taken, **name.assumptions0) for name in mean.letters}
         values = renamed | ({rate: k * discount} if rate else {})
         letters.update({renamed[name]: value.xreplace(values) for name, value in mean.letters.items()})
-        return sp.Tuple(*map(_lower_piece, both_forms(mean))).xreplace(values)
+        return lower_pieces.xreplace(values)
 
     n, orders = index_letter("nkjl", taken), range(1, order + 1)
-    means = [function_letter(f"U_{k}", taken) for k in orders]
+    means = [function_letter(f"v_{k}", taken) for k in orders]
 
     def moment(power: int, at: sp.Expr) -> sp.Expr:
         lower = (each(level) for each in means[: power - 1])
@@ -46,6 +46,7 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
 
     unknown, general, previous = (function_letter(f"V_{index}", taken) for index in (order, n, f"{n}-1"))
     written = [at_multiple(k) for k in orders]
+    definitions = {name(x): printed for name, (printed, _) in zip(means, written, strict=True)}
     discounting = f", but with the discount {inline(rate)} equal to {inline(n * discount)}" if rate else ""
     indexed = f", and give its letters the index too, as in {listed(letters)}" if rate and letters else ""
     steps = (
@@ -58,27 +59,22 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
         ),
         *mean.steps,
         equalities(
-            f"Write {inline(function_letter(f'U_{n}', taken)(x))} for this mean"
+            f"Write {inline(function_letter(f'v_{n}', taken)(x))} for this mean"
             f"{indexed}. It has the slope 1 at the barrier:",
-            {name(x): printed for name, (printed, _) in zip(means, written, strict=True)},
+            definitions,
         ),
         step("Each moment is a multiple of one of these, so order by order:", unknown(x), moment(order, x)),
     )
     # The excess is paid at once, so the power of its sum with the later dividends is expanded.
     above = sum(sp.binomial(order, k) * (x - level) ** (order - k) * moment(k, level) for k in (0, *orders))
-    derivation = across_barrier(
-        problem, Derivation(moment(order, x), steps), unknown(x), capital, [above] * 2
-    )
+    below = Derivation(moment(order, x), steps, letters, definitions=letters | definitions)
+    derivation = across_barrier(problem, below, unknown(x), capital, [above] * 2)
 
     def written_out(form: int) -> sp.Expr:
         pairs = zip(means, written, strict=True)
         values = {name(at): forms[form].subs(x, at) for name, forms in pairs for at in (x, level)}
         return derivation.compact.xreplace(values)
 
-    derivation = replace(derivation, compact=written_out(0), letters=letters, for_floats=written_out(1))
+    derivation = replace(derivation, compact=written_out(0), for_floats=written_out(1))
     conditions = (each for each in mean.conditions if not each.has(x))
     return at_capital(derivation, unknown(x), capital).provided(*conditions)
-
-
-def _lower_piece(formula: sp.Expr) -> sp.Expr:
-    return formula.args[0].expr if isinstance(formula, sp.Piecewise) else formula

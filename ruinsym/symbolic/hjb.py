@@ -85,7 +85,7 @@ def hjb_equation(
     return Derivation(result, (first, step(caption, result)))
 
 
-def _zero_of(combination: sp.Expr, level: sp.Symbol, growing: sp.Expr, decaying: sp.Expr) -> sp.Expr:
+def zero_of(combination: sp.Expr, level: sp.Symbol, growing: sp.Expr, decaying: sp.Expr) -> sp.Expr:
     """Solve for the level at which a combination of the two exponentials vanishes."""
     first, second = (sp.expand_mul(combination).coeff(mode) for mode in (growing, decaying))
     return sp.log(sp.factor(-second / first)) / (growing.exp - decaying.exp).diff(level)
@@ -141,7 +141,7 @@ def smooth_fit(
 
     if rate is None:
         above = stable_above = constant * value + x - level
-        interior = _zero_of(curvature, level, *modes)
+        interior = zero_of(curvature, level, *modes)
         is_interior = equation.drift > 0
         caption = "Above the level the excess is paid out, so the value is a line."
         steps.append(step(f"{caption} A smooth fit asks for no curvature from the left either:", curvature))
@@ -150,7 +150,7 @@ def smooth_fit(
         at_level = equation.positive_letter("alpha")
         equation.letters[at_level] = limit - 1 / equation.theta_3
         above, stable_above = equation.approach(constant * value, limit, level)
-        interior = _zero_of(value - at_level * slope, level, *modes)
+        interior = zero_of(value - at_level * slope, level, *modes)
         # The value at b is positive if -1 / limit lies between the roots, where the polynomial is negative.
         is_interior = sp.numer(sp.factor(equation.polynomial(-1 / limit, rate) / equation.discount)) < 0
         steps += [

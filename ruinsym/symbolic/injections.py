@@ -2,11 +2,11 @@
 
 The value f solves (A - discount) f = 0. As A has constant coefficients, so does its slope, which is known
 below 0: more capital there saves its own amount of injections, and changes no dividend. With the solution h
-that is 0 below 0, and the transform L of the ruin time without dividends:
+that is 0 below 0, and the transform L_oo of the ruin time without dividends:
 
     dividends under a barrier b     V'(x) = h(x) / h(b)
-    injections without dividends    -I'(x) = L(x)
-    injections under a barrier b    -I'(x) = L(x) - L(b) h(x) / h(b)
+    injections without dividends    -I'(x) = L_oo(x)
+    injections under a barrier b    -I'(x) = L_oo(x) - L_oo(b) h(x) / h(b)
 
 Integrating divides each exponential by its rate.
 """
@@ -24,14 +24,20 @@ from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, s
 from ruinsym.symbolic.diffusion import Brownian
 from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.reduction import Equation
-from ruinsym.symbolic.scope import meaning_of_value, name_of_value
 from ruinsym.symbolic.symbols import function_letter, symbols_of
 from ruinsym.symbolic.typesetting import inline
-from ruinsym.symbolic.unknowns import across_barrier, at_capital, both_forms, continued, variable_for
+from ruinsym.symbolic.unknowns import (
+    across_barrier,
+    at_capital,
+    both_forms,
+    continued,
+    value_of,
+    variable_for,
+)
 
 
 class _Slopes(NamedTuple):
-    """The solutions h and L, and the way to them.
+    """The solutions h and L_oo, and the way to them.
 
     Each is a function of the order of the derivative: 0, or -1 for the integral. h is divided by exp(shift).
     """
@@ -60,7 +66,7 @@ def _with_claims(problem: Problem, slope: sp.Expr, others: sp.Tuple) -> _Slopes:
         bounded,
         ansatz.lundberg_root,
         lambda: [*ansatz.steps(), *ansatz.numerator_steps()],
-        lambda formula, steps, stable: Derivation(formula, tuple(steps), ansatz.letters, for_floats=stable),
+        ansatz.derivation,
     )
 
 
@@ -100,8 +106,8 @@ def refilled(problem: Problem, capital: sp.Expr) -> Derivation:
     parameters = symbols_of(problem.model, problem.discount, *levels)
     taken = parameters | capital.free_symbols
     x = variable_for(capital, taken if capital.is_negative else parameters)
-    unknown, slope = (function_letter(name, taken)(x) for name in (name_of_value(problem), "g"))
-    opening = f"Let {inline(unknown)} be {meaning_of_value(problem)}, from the capital {inline(x)}."
+    unknown, opening = value_of(problem, x, taken)
+    slope = function_letter("g", taken)(x)
     generator = Generator.of(problem.model)
     if reason := _why_infinite(problem, generator):
         return at_once(f"{opening} {reason}:", unknown.name, capital, sp.oo)
@@ -149,7 +155,7 @@ def _under_barrier(
     problem: Problem, slopes: _Slopes, unknown: sp.Expr, slope: sp.Expr, level: sp.Expr, taken: set[sp.Symbol]
 ) -> Derivation:
     (x,) = unknown.args
-    h, transform = (function_letter(name, taken) for name in "hL")
+    h, transform = (function_letter(name, taken) for name in ("h", r"L_\infty"))
     parts = {h(x): slopes.growing(0, sp.S.Zero)}
     meanings = f"The solutions that are 0 at a deficit are the multiples of {inline(h(x))}"
 
@@ -171,4 +177,5 @@ def _under_barrier(
         step(f"At the barrier more capital is paid out at once, {effect}:", slope, fitted),
         step(_integration(problem), unknown, formula),
     ]
-    return slopes.finish(formula, steps, stable)
+    derivation = slopes.finish(formula, steps, stable)
+    return replace(derivation, definitions=derivation.definitions | parts)

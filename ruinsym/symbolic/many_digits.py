@@ -62,8 +62,8 @@ class ManyDigits(Formula):
             if abs(value - previous) < mp.eps * abs(value):
                 return value
             bits *= 2
-        if value == 0:
-            return value
+        if mp.mag(value) < -_MOST_BITS // 4:  # nothing but rounding is left
+            return mp.zero
         raise ValueError(f"the formula does not settle in {_MOST_BITS} bits; use the numeric twin")
 
     @property
@@ -88,6 +88,15 @@ class ManyDigits(Formula):
         slope = masked.diff(self.symbols[argindex - 1]).replace(_WholePower, sp.Pow)
         slope = slope.xreplace({dummy: floor for floor, dummy in floors.items()})
         return applied(slope, (), self.symbols, self.args, ManyDigits)
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+        """Expand the plain formula, since its terms may have poles that cancel."""
+        plain: Any = super() if self.formula.has(sp.Sum) else self.doit()
+        return plain._eval_nseries(x, n, logx, cdir)  # noqa: SLF001 - sympy's protocol
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: Any, cdir: int) -> sp.Expr:
+        plain: Any = super() if self.formula.has(sp.Sum) else self.doit()
+        return plain._eval_as_leading_term(x, logx, cdir)  # noqa: SLF001
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         is_inside = not old.is_Atom and self._written_out().has(old)
@@ -118,9 +127,12 @@ def _compiled(formula: sp.Expr, symbols: tuple[sp.Symbol, ...], mp: Any) -> tupl
     """Return functions for what stands under the floors, and for the formula once those are known."""
     floors = {floor: sp.Dummy(integer=True) for floor in formula.atoms(sp.floor)}
     in_context = {name: getattr(mp, name) for name in ("mpf", "exp", "log", "sqrt", "factorial", "e", "pi")}
+    in_context["mpmathify"] = mp.convert
+    # cse would take terms out of their sum, and out of the case in which they are finite.
+    arguments, can_share = [*symbols, *floors.values()], not formula.has(sp.Sum, sp.Piecewise)
     return (
         sp.lambdify(symbols, [floor.args[0] for floor in floors], [in_context, "mpmath"]),
-        sp.lambdify([*symbols, *floors.values()], formula.xreplace(floors), [in_context, "mpmath"]),
+        sp.lambdify(arguments, formula.xreplace(floors), [in_context, "mpmath"], cse=can_share),
     )
 
 

@@ -77,6 +77,13 @@ class Modes:
             self.letters = dict(zip(names, quadratic_roots(higher[0]), strict=True))
 
     @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """The letters, each in terms of the earlier ones."""
+        roots = {name: Root(self._name, -1) for name, value in self.letters.items() if value.func == Root}
+        numerators = {name: Polynomial.of(value, self.variable) for name, value in self.numerators.items()}
+        return self.letters | roots | numerators
+
+    @property
     def _others_are_distinct(self) -> bool:
         """Whether no root but 0 is multiple."""
         return all(count == 1 for factor, count in self.multiplicities.items() if factor.TC() != 0)

@@ -21,14 +21,14 @@ from ruinsym.payoffs import DEFICIT, DIVIDENDS, Payoff
 from ruinsym.problem import Problem
 from ruinsym.symbolic import kummer, refilling_optimum
 from ruinsym.symbolic.ansatz import Ansatz
+from ruinsym.symbolic.classical import equation_of
 from ruinsym.symbolic.derivation import Derivation, Step, step
-from ruinsym.symbolic.hjb import smooth_fit
+from ruinsym.symbolic.hjb import smooth_fit, zero_of
 from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.scope import (
     has_exponential_claims,
     has_rational_claims,
     has_rational_generator,
-    meaning_of_value,
     numeric_twin,
     symbolic_problem,
 )
@@ -49,8 +49,7 @@ def _stationary_barrier(problem: Problem, level: sp.Expr) -> Derivation:
     model, discount = problem.model, problem.discount
     x = capital_symbol(model, discount, level)
     if problem.payoff.is_dividends:
-        equation = Equation.to_solve_at(model, discount, x, "V", None, level)
-        equation.meaning = meaning_of_value(problem)
+        equation = equation_of(problem, x, level)
     else:
         # A deficit that the owners cover is a negative payment, so their value follows from one equation.
         equation = Equation.to_solve_at(model, discount, x, r"V_\circ", lambda deficit: -deficit, level)
@@ -87,9 +86,7 @@ def _stationary_barrier(problem: Problem, level: sp.Expr) -> Derivation:
 
 
 def _concave_at_zero(problem: Problem) -> Derivation:
-    model, discount = problem.model, problem.discount
-    equation = Equation(model, discount, capital_symbol(model, discount), "V")
-    equation.meaning = meaning_of_value(problem)
+    equation = equation_of(problem, capital_symbol(problem.model, problem.discount))
     x, unknown, premium = equation.x, equation.unknown(equation.x), equation.premium
     side = equation.apply(unknown, equation.generator.unknown_density)
     # At 0 the integral is empty, and the derivative of the equation gives V'' from V and V'.
@@ -136,17 +133,13 @@ def _verdict(condition: sp.Basic, *, is_necessary: bool) -> str:
 def _best_for_exponential_claims(problem: Problem) -> Derivation:
     level = letter("b", symbols_of(problem.model, problem.discount), nonnegative=True)
     stationary = _stationary_barrier(problem, level)
-    terms = [term.as_independent(level) for term in sp.Add.make_args(stationary.compact)]
-    terms.sort(key=lambda term: term[0].could_extract_minus_sign())
-    (first, first_mode), (second, second_mode) = terms
-    interior = sp.log(-second / first) / (first_mode.exp - second_mode.exp).diff(level)
+    terms = sorted(sp.Add.make_args(stationary.compact), key=lambda term: term.could_extract_minus_sign())
+    interior = zero_of(stationary.compact, level, *(term.as_independent(level)[1] for term in terms))
     concave = _concave_at_zero(problem)
     result = sp.Piecewise((interior, concave.result), (0, True))
     steps = (
         *stationary.steps,
-        step(
-            "One exponential grows and the other falls, so they balance at a single point:", level, interior
-        ),
+        step("One exponential grows and the other falls, so they balance at one point:", level, interior),
         Step("That point is positive exactly when the value is concave at 0, that is when:", concave.compact),
         step(
             "Otherwise it is best to pay everything at once. So the best barrier is:",

@@ -4,7 +4,7 @@ Nothing here has a bound variable: a polynomial is the list of its coefficients.
 as `simplify` and `cse`, take expressions apart without regard for what is bound, and so leave these intact.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ruinsym.numerics.high_precision import own_mpmath
+from ruinsym.symbolic.by_mpmath import call_in_mpmath, for_lambdify
 from ruinsym.symbolic.symbols import factor_if_cheap, letter
 
 BITS_PER_DIGIT = 3
@@ -55,17 +56,6 @@ def numeric_roots(coefficients: Sequence[Any], bits: int) -> list[Any]:
     return [own_mpmath().convert(root) for root in _sorted_roots(tuple(coefficients), bits)]
 
 
-def for_lambdify(evaluate: Callable[..., Any], numbers: Sequence[Any]) -> Any:
-    """Call ``evaluate(bits, *numbers)`` once for numbers of mpmath, and entry by entry for floats.
-
-    For floats `bits` is None.
-    """
-    if any(isinstance(number, mpmath.mpf | mpmath.mpc) for number in numbers):
-        return +mpmath.mpmathify(evaluate(mpmath.mp.prec, *numbers))
-    entries = np.vectorize(lambda *floats: complex(evaluate(None, *floats)), otypes=[complex])(*numbers)
-    return (entries if entries.imag.any() else entries.real)[()]
-
-
 class Polynomial(sp.Function):
     """The polynomial with these coefficients, from the highest power down."""
 
@@ -99,6 +89,7 @@ class Polynomial(sp.Function):
             return [own_mpmath().convert(each._to_mpmath(bits)).real for each in self.args]
 
     _imp_ = staticmethod(lambda *coefficients: coefficients)
+    _mpmathcode = call_in_mpmath
 
     def _eval_evalf(self, prec: int) -> None:
         """Rounded coefficients would spoil the roots."""

@@ -408,7 +408,8 @@ def ruin_time_moment(
     Returns
     -------
     Derivation
-        Under a barrier its terms cancel as the loading nears 0. Use ``.evalf`` there, and not floats.
+        Under a barrier its terms cancel as the loading nears 0. So it is evaluated in as many digits as it
+        needs, and ``.result.doit()`` is the plain formula.
 
     Examples
     --------

@@ -14,7 +14,6 @@ S. Asmussen and H. Albrecher, Ruin Probabilities, 2nd edition, World Scientific,
 """
 
 from collections.abc import Callable
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +23,7 @@ from ruinsym.checks import Parameter
 from ruinsym.models import Model
 from ruinsym.payoffs import Penalty, check_penalty
 from ruinsym.symbolic.claims import Density, exact_law
-from ruinsym.symbolic.derivation import Derivation, Step, step
+from ruinsym.symbolic.derivation import Step, step
 from ruinsym.symbolic.infinitesimal_generator import Generator
 from ruinsym.symbolic.penalties import paid_for
 from ruinsym.symbolic.symbols import (
@@ -36,7 +35,7 @@ from ruinsym.symbolic.symbols import (
     without_integrals,
 )
 from ruinsym.symbolic.typesetting import inline
-from ruinsym.symbolic.unknowns import at_capital, variable_for
+from ruinsym.symbolic.unknowns import variable_for
 
 
 class Equation:
@@ -95,12 +94,6 @@ class Equation:
         paid = sp.S.Zero if penalty is None else paid_for(penalty, deficit)
         x = variable_for(capital, symbols_of(model, discount, paid, *levels))
         return cls(model, discount, x, name, penalty, sp.Tuple(capital, *levels))
-
-    def under(self, generator: Generator) -> "Equation":
-        """Return the same equation with another generator."""
-        changed = copy(self)
-        changed.generator = generator
-        return changed
 
     @property
     def penalty_at_zero(self) -> sp.Expr:
@@ -220,12 +213,6 @@ class Equation:
             known = {self._unknown_derivative(k): value for k, value in enumerate([*values, sp.S.Zero])}
             values.append(sp.expand(-without_integrals(side).xreplace(known) / self.premium))
         return values
-
-    def evaluated_at(
-        self, capital: sp.Expr, formula: sp.Expr, steps: tuple[Step, ...], letters: dict[sp.Symbol, sp.Expr]
-    ) -> Derivation:
-        """End a derivation by putting the user's capital into the formula."""
-        return at_capital(Derivation(formula, steps, letters), self.unknown(self.x), capital)
 
 
 def _is_density_at_zero(part: sp.Basic) -> bool:

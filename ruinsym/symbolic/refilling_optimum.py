@@ -53,4 +53,4 @@ def explicit_barrier(problem: Problem) -> Derivation | None:
     else:
         caption = "Without a drift the two rates are equal, and the transform is 1 over a hyperbolic cosine:"
         best = sp.acosh(cost) / next(iter(stationary.letters))
-    return continued(stationary, caption, sp.Symbol(f"{level}^*"), (best, best))
+    return continued(stationary, caption, sp.Symbol(f"{level}_k"), (best, best))

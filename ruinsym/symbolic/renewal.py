@@ -27,6 +27,7 @@ from ruinsym.symbolic.root_total import RootTotal, SumOverRoots
 from ruinsym.symbolic.root_total_values import Parts
 from ruinsym.symbolic.symbols import factor_if_cheap, function_letter, letter
 from ruinsym.symbolic.typesetting import inline, listed
+from ruinsym.symbolic.unknowns import at_capital
 
 _MOST_PHASES = 8
 """The formula multiplies out one factor for each phase of the claims, which doubles its length each time."""
@@ -96,10 +97,9 @@ def ruin(problem: Problem, capital: sp.Expr) -> Derivation:
     renewal = RenewalEquation(problem, capital)
     equation = renewal.equation
     formula, steps, letters = (_one_root if len(renewal.roots) == 1 else _several_roots)(renewal)
-    derivation = equation.evaluated_at(capital, formula, (*renewal.steps(), *steps), letters)
-    return (
-        derivation.provided(equation.generator.net_profit_condition) if problem.discount == 0 else derivation
-    )
+    derivation = Derivation(formula, (*renewal.steps(), *steps), letters)
+    derivation = at_capital(derivation, equation.unknown(equation.x), capital)
+    return derivation.provided(equation.generator.net_profit_condition if problem.discount == 0 else sp.true)
 
 
 Solved = tuple[sp.Expr, list[Step], dict[sp.Symbol, sp.Expr]]

@@ -8,13 +8,13 @@ from typing import Any
 import sympy as sp
 
 from ruinsym.numerics.high_precision import own_mpmath
+from ruinsym.symbolic.by_mpmath import for_lambdify
 from ruinsym.symbolic.polynomial_roots import (
     BITS_PER_DIGIT,
     ExactRoot,
     FunctionOfPolynomials,
     Polynomial,
     Root,
-    for_lambdify,
     numeric_roots,
     working_bits,
 )

@@ -19,6 +19,7 @@ from ruinsym.problem import Problem
 from ruinsym.symbolic.convolution_powers import ConvolutionPowers
 from ruinsym.symbolic.derivation import Derivation, Step, at_once, equalities, step
 from ruinsym.symbolic.infinitesimal_generator import Generator
+from ruinsym.symbolic.many_digits import in_many_digits
 from ruinsym.symbolic.polynomial_roots import Polynomial
 from ruinsym.symbolic.scope import has_rational_generator
 from ruinsym.symbolic.symbols import collect_exponentials, function_letter, index_letter, letter, symbols_of
@@ -208,4 +209,9 @@ def under_barrier(problem: Problem, capital: sp.Expr) -> Derivation:
     slope = sp.Subs(recursion.named("M", recursion.k).diff(x), x, level)
     below = replace(recursion.finish(reason, constants, (slope, sp.S.Zero), formula), for_floats=stable)
     derivation = recursion.at_capital(across_barrier(problem, below, recursion.unknown, capital), capital)
-    return derivation if trend.is_zero else derivation.provided(sp.Ne(trend, 0))
+    if trend.is_zero:
+        return derivation
+    if derivation.result.has(sp.exp, powers.polynomial):  # These terms grow like powers of 1 / trend.
+        derivation = replace(derivation, for_floats=in_many_digits(derivation.result))
+    profit = recursion.generator.net_profit_condition
+    return derivation.provided(sp.Ne(*profit.args) if profit.is_Relational else sp.Ne(trend, 0))

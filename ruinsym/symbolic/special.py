@@ -57,6 +57,9 @@ class _Confluent(ByMpmath):
         a, _, _ = args
         return sp.S.One if a == 0 else None
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return _typeset(printer, type(self).__name__.removeprefix("Kummer"), self.args, exp)
+
 
 class KummerM(_Confluent):
     """Kummer's M(a, b, z), the solution of ``z h'' + (b - z) h' = a h`` that is smooth and 1 at 0.
@@ -91,9 +94,6 @@ class KummerM(_Confluent):
 
     def _eval_rewrite_as_hyper(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **_: Any) -> sp.Expr:
         return sp.hyper([a], [b], z)
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _typeset(printer, "M", self.args, exp)
 
 
 class KummerU(_Confluent):
@@ -136,9 +136,6 @@ class KummerU(_Confluent):
 
     def _eval_rewrite_as_uppergamma(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **_: Any) -> sp.Expr | None:
         return z ** (1 - b) * sp.exp(z) * sp.uppergamma(b - 1, z) if a == 1 else None
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _typeset(printer, "U", self.args, exp)
 
 
 class CylinderD(ByMpmath):

@@ -14,6 +14,7 @@ from ruinsym.problem import Problem
 from ruinsym.strategies import Threshold
 from ruinsym.symbolic.classical import equation_of
 from ruinsym.symbolic.derivation import Derivation, at_once, equalities, step
+from ruinsym.symbolic.hjb import zero_of
 from ruinsym.symbolic.quadratic import stable_roots
 from ruinsym.symbolic.symbols import letter, symbols_of
 from ruinsym.symbolic.threshold_pieces import ManyExponentials, OneExponential, Pieces
@@ -57,7 +58,7 @@ def under_threshold(problem: Problem, capital: sp.Expr) -> Derivation:
         return sp.Piecewise((lower, x <= pieces.level), (upper, True))
 
     upper, upper_for_floats = pieces.upper_piece()
-    shown, formula = joined(pieces.shown_lower_piece(), upper), joined(pieces.lower_piece(x), upper)
+    shown, formula = joined(pieces.shown_lower_piece, upper), joined(pieces.lower_piece(x), upper)
     for_floats = joined(pieces.lower_piece_for_floats(x), upper_for_floats)
     pieces.steps.append(step("So the value on the two sides of the threshold is:", unknown, shown))
     return at_capital(pieces.finish(formula, for_floats), unknown, capital).provided(*_conditions(pieces))
@@ -73,13 +74,12 @@ def best_threshold(problem: Problem) -> Derivation | None:
     larger = pieces.ansatz.lundberg_root
     (smaller,) = set(pieces.ansatz.weights.values()) - {larger}
     slope = pieces.at_threshold(pieces.growing).diff(level)
-    rising, falling = (slope.coeff(sp.exp(root * level)) for root in (larger, smaller))
-    interior = sp.log(sp.factor(-falling / rising)) / (larger - smaller)
-    at_zero = sp.expand(sp.cancel((rising + falling) / (larger - smaller)))
+    interior = zero_of(slope, level, sp.exp(larger * level), sp.exp(smaller * level))
+    at_zero = sp.expand(sp.cancel(slope.subs(level, 0) / (larger - smaller)))
     best = sp.Piecewise((interior, at_zero < 0), (0, True))
     pieces.steps += [
         step(
-            "A larger multiple is better from every capital, and only its denominator depends on the "
+            "A larger factor is better from every capital, and only its denominator depends on the "
             "threshold. That is least where its derivative vanishes:",
             slope,
         ),
@@ -87,7 +87,7 @@ def best_threshold(problem: Problem) -> Derivation | None:
         step(
             "That point is positive exactly when the derivative is negative at 0. Otherwise it is best to "
             "pay from 0 on. So the best threshold is:",
-            sp.Symbol(f"{level}^*"),
+            sp.Symbol(f"{level}_u"),
             best,
         ),
     ]

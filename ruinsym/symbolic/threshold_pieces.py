@@ -5,19 +5,20 @@ With the generator A of the surplus without dividends, a value f solves
     (A - discount) f = 0                  below b,
     (A - discount) f - u f' + paid = 0    above b, where `paid` is u for the dividends and 0 for a penalty.
 
-Below b it is m + k h, with the value m without dividends and the solution h without a penalty. Above b it is
+Below b it is the value without dividends plus k h, for a multiple h of the scale function. Above b it is
 a sum over the roots of Lundberg's equation for the premium c - u. That it stays bounded fixes k.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
 import sympy as sp
 
 from ruinsym.symbolic.ansatz import Ansatz
-from ruinsym.symbolic.derivation import Derivation, Step, equalities, step
+from ruinsym.symbolic.derivation import Derivation, Step, equalities, step, unnested
 from ruinsym.symbolic.modes import Modes, laplace_numerator
 from ruinsym.symbolic.quadratic import stable_roots
 from ruinsym.symbolic.reduction import Equation
@@ -32,10 +33,12 @@ class Pieces(ABC):
     """A derivation in progress, up to the equation above the threshold.
 
     A subclass solves that equation, which leaves the condition ``at_threshold(f) = target`` for the lower
-    piece f. `for_floats` holds values of the letters that neither overflow nor cancel.
+    piece f. `for_floats` holds values of the letters that neither overflow nor cancel, and `shown` those
+    that are shorter in print.
     """
 
     target: sp.Expr
+    shown_lower_piece: sp.Expr
 
     def __init__(self, equation: Equation, level: sp.Expr, rate: sp.Expr, is_dividends: bool) -> None:
         self.equation, self.level, self.rate, self.is_dividends = equation, level, rate, is_dividends
@@ -46,6 +49,7 @@ class Pieces(ABC):
         self.unknown, self.k = equation.unknown(equation.x), letter("k", equation.taken)
         self.letters: dict[sp.Symbol, sp.Expr] = {}
         self.for_floats: dict[sp.Symbol, sp.Expr] = {}
+        self.shown: dict[sp.Expr, sp.Expr] = {}
 
         self.steps = ansatz.steps()
         # The letters for the lower premium are those of these steps, with an accent.
@@ -94,14 +98,11 @@ class Pieces(ABC):
     def lower_piece(self, x: sp.Expr, order: int = 0) -> sp.Expr:
         return self.ansatz.bounded(x, order) + self.k * self.growing(x, order)
 
-    def shown_lower_piece(self) -> sp.Expr:
-        return self.lower_piece(self.equation.x)
-
     def lower_piece_for_floats(self, x: sp.Expr) -> sp.Expr:
         return self.linear_in_lower_piece(lambda solution, shift: solution(x, 0, shift))
 
     def linear_in_lower_piece(self, function: Callable[[Solution, sp.Expr], sp.Expr]) -> sp.Expr:
-        """Apply a linear function to m + k h, with the largest exponential at the threshold divided out."""
+        """Apply a linear function to the lower piece, with its largest exponential divided out."""
         ansatz = self.ansatz
         growth, decay = ansatz.lundberg_root * self.level, sp.S.Zero
         if ansatz.lundberg_root_is_zero and self.is_undiscounted_and_doomed and not ansatz.mean_gain.is_zero:
@@ -112,18 +113,14 @@ class Pieces(ABC):
         return function(ansatz.bounded, sp.S.Zero) + multiple * function(self.growing, growth)
 
     def lower_piece_caption(self) -> str:
-        part = f"a multiple {inline(self.k)} of the part that {inline(self.ansatz.constant)} multiplies"
-        if not self.is_dividends:
-            part = f"the value without dividends, in which Lundberg's root has the weight 0, plus {part}"
-        return f"Write the lower piece as {part}:"
+        plus = "" if self.is_dividends else "the value without dividends plus "
+        return f"The lower piece is {plus}a multiple of the scale function, with a factor {inline(self.k)}:"
 
     def finish(self, formula: sp.Expr, for_floats: sp.Expr) -> Derivation:
-        """Write each letter in the model's parameters alone."""
-        letters, stable = self.ansatz.letters, self.ansatz.letters
-        for name, value in self.letters.items():
-            letters[name] = value.xreplace(letters)
-            stable[name] = self.for_floats.get(name, value).xreplace(stable)
-        return Derivation(formula, tuple(self.steps), letters, for_floats=for_floats.xreplace(stable))
+        letters = self.ansatz.letters | self.letters
+        nested = Derivation(formula, tuple(self.steps), letters, for_floats=for_floats)
+        definitions = self.ansatz.definitions | self.letters | self.shown
+        return replace(unnested(nested, self.for_floats), definitions=definitions)
 
 
 class OneExponential(Pieces):
@@ -136,10 +133,11 @@ class OneExponential(Pieces):
         self.root = sp.S.Zero if self.is_undiscounted_and_doomed else self._name_smaller_root()
         self.target = -self.root * self.limit / self.beta
         self.letters[self.k] = self.multiple(self.ansatz.bounded, self.growing)
+        self.shown_lower_piece = self.lower_piece(equation.x)
         self.steps += [
             *self._matching_steps(),
-            step(self.lower_piece_caption(), self.unknown, self.lower_piece(equation.x)),
-            step("The condition fixes that multiple:", self.k, self.letters[self.k]),
+            step(self.lower_piece_caption(), self.unknown, self.shown_lower_piece),
+            step("The condition fixes that factor:", self.k, self.letters[self.k]),
         ]
 
     def _name_smaller_root(self) -> sp.Symbol:
@@ -222,9 +220,7 @@ class ManyExponentials(Pieces):
         self.continued = laplace_numerator(ansatz.modes.polynomial, self.derivatives)
         self.numerator = self.continued - (rate * self.derivatives[0] + self.paid / xi) * ansatz.homogeneous
         self.pole = xi if is_dividends else sp.S.One
-        self.modes = Modes(
-            sp.Poly(self.polynomial.as_expr() * self.pole, xi), self.taken, must_be_ordered=True
-        )
+        self.modes = Modes(self.polynomial * self.pole, self.taken, must_be_ordered=True)
         self.lundberg_root = self._lundberg_root()
         self.letters |= self.modes.letters
         self.steps += self._transform_steps()
@@ -297,31 +293,22 @@ class ManyExponentials(Pieces):
         """Return a combination of the derivatives of a solution at the threshold."""
         return sp.Add(*(factor * solution(self.level, order, shift) for order, factor in enumerate(factors)))
 
-    def _named(self, name: str) -> Solution:
-        """Return a letter in place of a part of the lower piece, which is long."""
-        x = self.equation.x
-        function = sp.S.Zero if name == "m" and self.is_dividends else function_letter(name, self.taken)(x)
-        return lambda point, order, _: function.diff(x, order).subs(x, point)
-
-    def shown_lower_piece(self) -> sp.Expr:
-        m, h = (self._named(name)(self.equation.x, 0, sp.S.Zero) for name in "mh")
-        return m + self.k * h
-
     def upper_piece(self) -> tuple[sp.Expr, sp.Expr]:
-        ansatz, x, xi = self.ansatz, self.equation.x, self.equation.xi
-        m, h = (self._named(name)(x, 0, sp.S.Zero) for name in "mh")
-        parts = ({} if self.is_dividends else {m: ansatz.bounded(x)}) | {h: self.growing(x)}
-        self.letters[self.k] = self.multiple(ansatz.bounded, self.growing)
+        ansatz, x, xi, k = self.ansatz, self.equation.x, self.equation.xi, self.k
+        bounded, h = parts = ansatz.name_parts(x)
+        self.shown_lower_piece = lower = k * h + (0 if self.is_dividends else bounded)
+        self.letters[k] = self.multiple(ansatz.bounded, self.growing)
         for order, name in enumerate(self.derivatives):
             self.letters[name] = self.lower_piece(self.level, order)
+            self.shown[name] = lower.diff(x, order).subs(x, self.level)
+        side = sp.Add(*map(sp.Mul, self.factors, self.derivatives)).xreplace(self.shown)
+        self.shown[k] = (self.target - side.subs(k, 0)) / side.diff(k)
+        parts = {name: part for name, part in parts.items() if lower.has(name)}
+        fixed = f"The condition fixes that factor, and with it {listed(self.derivatives)}:"
         self.steps += [
             *ansatz.numerator_steps(),
-            equalities(self.lower_piece_caption(), {self.unknown: self.shown_lower_piece()} | parts),
-            step(
-                f"The condition fixes that multiple, and with it {listed(self.derivatives)}:",
-                self.k,
-                self.multiple(*map(self._named, "mh")),
-            ),
+            equalities(self.lower_piece_caption(), {self.unknown: lower} | parts),
+            step(fixed, k, self.shown[k]),
         ]
 
         numerator = sp.expand(self.numerator * self.pole)
@@ -331,6 +318,7 @@ class ManyExponentials(Pieces):
         for_floats = self._upper_piece_for_floats(numerator)
         upper = self.modes.invert(numerator, x - self.level, skipped=self.lundberg_root)
         self.letters |= self.modes.letters
+        self.shown |= self.modes.definitions
         for name in self.modes.numerators:
             caption = "Name the numerator of the transform" + (f", times {inline(xi)}:" if self.paid else ":")
             self.steps.append(step(caption, sp.Function(name.name)(xi), sp.collect(numerator, xi)))

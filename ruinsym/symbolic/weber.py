@@ -28,6 +28,7 @@ from ruinsym.symbolic.reduction import Equation
 from ruinsym.symbolic.special import CylinderD, CylinderTail
 from ruinsym.symbolic.symbols import function_letter, letter
 from ruinsym.symbolic.typesetting import inline
+from ruinsym.symbolic.unknowns import at_capital
 
 
 def tilted_slope(equation: Equation) -> tuple[Reduced, sp.Expr]:
@@ -152,10 +153,8 @@ def _solve(equation: Equation, capital: sp.Expr, *, is_scale_function: bool = Fa
         opening = "A constant solves the equation too, and makes the value 0 at 0."
         slope = equation.generator.at(0).half_variance * combination.diff(x).subs(x, 0)
         combination -= combination.subs(x, 0)
-        formula, closing = (
-            combination / slope,
-            f"By definition the scale function {start_of_scale(equation)}:",
-        )
+        formula = combination / slope
+        closing = f"By definition the scale function {start_of_scale(equation)}:"
     elif source == 0:
         formula, closing = start * combination / combination.subs(x, 0), "Scaled to the value at 0:"
     else:
@@ -179,7 +178,7 @@ def _solve(equation: Equation, capital: sp.Expr, *, is_scale_function: bool = Fa
         step(closing, unknown, formula),
     )
     letters = {name: weight.xreplace(letters) for name, weight in weights.items()} | letters
-    derivation = equation.evaluated_at(capital, formula, steps, letters)
+    derivation = at_capital(Derivation(formula, steps, letters), unknown, capital)
     for_floats = start if capital == 0 else as_one(formula, letters, x, capital)
     return with_conditions(equation, replace(derivation, for_floats=for_floats))
 

@@ -215,6 +215,21 @@ def test_floats_lose_nothing_with_an_open_premium(claims):
             assert in_floats(*numbers) == near(expected)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [EXPONENTIAL.replace(premium=0.999), LEVEL["level two phases"].replace(premium=1.000001)],
+)
+def test_the_time_under_a_barrier_keeps_its_digits_near_a_loading_of_0(model):
+    moment = sp.lambdify(x, symbolic.ruin_time_moment(model, x, BARRIER, order=2).result)
+    assert moment(2) == near(rs.ruin_time_moment(model, 2, BARRIER, order=2))
+
+
+def test_the_time_under_a_barrier_has_its_limit_at_a_loading_of_0():
+    mean = symbolic.ruin_time_moment(EXPONENTIAL.replace(premium=c), 2, BARRIER).result
+    at_zero = symbolic.ruin_time_moment(LEVEL["level exponential"], 2, BARRIER).result
+    assert sp.limit(mean, c, 1) == sp.series(mean, c, 1, 1).removeO() == at_zero
+
+
 def test_the_time_given_ruin_survives_where_its_probability_underflows():
     mean = sp.lambdify(x, symbolic.ruin_time_moment(ERLANG, x).result)
     assert mean(3000.0) - mean(2000.0) == near(1000 * (mean(61.0) - mean(60.0)))

@@ -211,7 +211,7 @@ def test_the_corrected_equation_5_55_holds_for_a_known_law():
             "differential_equation",
         ),
         (lambda: symbolic.optimal_barrier(INTEREST, discount=1), NotImplementedError, "CramerLundberg"),
-        (lambda: symbolic.scale_function(INTEREST, x, discount=1), NotImplementedError, "CramerLundberg"),
+        (lambda: symbolic.scale_function(SHARES, x, discount=1), NotImplementedError, "no derivation"),
         (lambda: symbolic.discounted_gain_moment(numeric(SHARES, NUMBERS), 7), ValueError, "order 7"),
         (
             lambda: symbolic.discounted_gain_moment(INTEREST.replace(claims=stats.lomax(1.5)), 2),

@@ -4,6 +4,7 @@ import re
 
 import pytest
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 import ruinsym as rs
 from ruinsym import symbolic
@@ -150,6 +151,33 @@ def test_a_slice_defines_the_letters_that_it_uses():
     assert last.steps == derivation.steps[-1:] and last.result == derivation.result
     assert "r &=" in last._repr_markdown_() and "Here" not in derivation._repr_markdown_()
     assert "holds for" in last._repr_markdown_() and "holds for" not in derivation[2]._repr_markdown_()
+
+
+@pytest.mark.parametrize("discount", [0, delta])
+def test_a_slice_defines_each_letter_once_and_by_earlier_ones(discount):
+    u = sp.Symbol("u", positive=True)
+    last = symbolic.ruin_time_transform(erlang(2), x, rs.Threshold(b, u), discount=discount)[-1]
+    ((_, definitions),) = last._closing_steps()
+
+    def names(formula):
+        return {each.name for each in formula.free_symbols | formula.atoms(AppliedUndef)}
+
+    known = {"x", "b", "u", "c", "lambda", "beta", "delta", "xi"}
+    for each in definitions:
+        assert names(each.rhs) <= known and each.lhs.name not in known
+        assert len(typeset(each.rhs)) < 400
+        known.add(each.lhs.name)
+    assert names(last.steps[0].equation.rhs) <= known
+
+
+def test_letters_and_conditions_are_those_of_the_book():
+    def last_side(derivation, side):
+        return typeset(derivation.steps[-1].equation.args[side])
+
+    assert last_side(symbolic.optimal_threshold(NUMERIC, discount=0.1, max_rate=0.25), 0) == "b_{u}"
+    assert "v_{2}" in last_side(symbolic.dividend_moment(GENERAL, x, BARRIER, discount=delta, order=2), 1)
+    assert r"L_{\infty}" in sp.latex(symbolic.expected_injections(GENERAL, x, BARRIER, discount=delta))
+    assert symbolic.ruin_time_moment(GENERAL, x, BARRIER).conditions == (x <= b, sp.Ne(c, lam / beta))
 
 
 @pytest.mark.parametrize(
