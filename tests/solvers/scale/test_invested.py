@@ -218,12 +218,12 @@ def test_models_are_values():
         (lambda: SHARES.replace(return_jumps="crash"), TypeError, "return_jumps"),
         (lambda: rs.required_capital(SHARES, 2), ValueError, "probability"),
         (lambda: rs.adjustment_coefficient(SHARES), ValueError, "under investment"),
-        (lambda: rs.optimal_barrier(SHARES, discount=0.2), NotImplementedError, "use a CramerLundberg"),
-        (lambda: rs.expected_deficit(SHARES, 1, discount=0.2), NotImplementedError, "simulate"),
+        (lambda: rs.optimal_strategy(SHARES, discount=0.2), NotImplementedError, "use optimal_barrier"),
+        (lambda: rs.ruin_time_moment(SHARES, 1, rs.Barrier(2)), NotImplementedError, "simulate"),
         (
-            lambda: rs.ruin_time_transform(SHARES, 1, rs.Barrier(2), discount=1),
+            lambda: rs.ruin_time_transform(SHARES, 1, rs.Threshold(2, 0.1), discount=1),
             NotImplementedError,
-            "no volatility",
+            "a Barrier",
         ),
         (
             lambda: rs.ruin_probability(SHARES, 1, rs.Barrier(2), horizon=1),
