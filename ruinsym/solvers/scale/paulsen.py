@@ -91,6 +91,7 @@ def scale_function(problem: Problem, capital: Array, order: int) -> Array:
 
 
 def _within(panels: Panels, x: Array) -> Array:
+    """Return x, or the last point of the panels if it lies beyond them."""
     return np.where(x < panels.edges[-1], x, JUST_INSIDE * panels.edges[-1])
 
 
@@ -115,13 +116,13 @@ class InvestedValues:
             values, noise = expected_beyond(law, self.penalty, x)
             return self._claim_rate * values, self._claim_rate * noise
 
-        self._is_free = not (self.penalty.coefficients.any() or self.penalty_at_zero)
+        self._has_no_penalty = not (self.penalty.coefficients.any() or self.penalty_at_zero)
         self._tolerance = direct_tolerance(law)
         self._sweep = Sweep(
             self._coefficients,
             discount / dynamics.premium,
             law.tail * self._claim_rate,
-            None if self._is_free else forcing,
+            None if self._has_no_penalty else forcing,
             values=[0 if dynamics.variance else 1 / dynamics.premium, self.penalty_at_zero],
             slopes=[2 / dynamics.variance if dynamics.variance else 0, 0],
             breakpoints=breakpoint_generations(law, inherited_breakpoints(law, self.penalty)),
@@ -182,9 +183,8 @@ class InvestedValues:
         top = _within(panels, np.array([level]))
         (free_slope,), (forced_slope,) = self.slopes(panels, top)
         if top[0] == level:
-            return self._values(
-                panels, capital, level, (self._payoff.is_dividends - forced_slope) / free_slope
-            )
+            slope_at_barrier = 1.0 if self._payoff.is_dividends else 0.0
+            return self._values(panels, capital, level, (slope_at_barrier - forced_slope) / free_slope)
         if not self._payoff.is_dividends:
             # A penalty that has vanished stays 0, unless no discount makes it as large everywhere.
             return self._values(panels, capital, top[0], 0 if self._discount else -forced_slope / free_slope)
@@ -197,15 +197,16 @@ class InvestedValues:
 
     def without_dividends(self, capital: Array) -> Array:
         """Move the top upwards, with a guess at the value there, until the value below has settled."""
-        if self._is_free:
+        if self._has_no_penalty:
             return np.zeros_like(capital)
         is_finite = capital < AS_GOOD_AS_INFINITE
         highest = np.array([capital[is_finite].max(initial=0)])
         last_breakpoint = claim_breakpoints(self.law).max(initial=0)
         top, previous, change = float(highest[0]), math.inf, math.inf
         while change > 10 * self._tolerance:
-            panels = self.panels(2 * top - highest[0] + 4 * self.law.unit)
-            index = min(panels.index_of(2 * top - highest + 4 * self.law.unit)[0], len(panels.log_size) - 1)
+            twice_as_far = highest + 2 * (top - highest) + 4 * self.law.unit
+            panels = self.panels(twice_as_far[0])
+            index = min(panels.index_of(twice_as_far)[0], len(panels.log_size) - 1)
             top = JUST_INSIDE * panels.edges[index + 1]
             at_top = self._guess_at_top(panels, index)
             (value,) = self._values(panels, highest, top, at_top)
@@ -254,15 +255,14 @@ class InvestedValues:
 
     def _forced_start(self, panels: Panels) -> float:
         """Return A(0) on the first panel, as seen from outside the layer in which a volatility ruins."""
-        return float(
-            panels.forced_at_left[0] + self._coefficients(_ZERO)[0][0] * panels.forced_slope(_ZERO)[0]
-        )
+        (layer,), _ = self._coefficients(_ZERO)
+        return float(panels.forced_at_left[0] + layer * panels.forced_slope(_ZERO)[0])
 
     def _missed(self, x: Array, at_zero: Array | float, with_penalty: bool = True) -> Array:
         """Return what the fit of G misses of a value and of its slope, given the value at 0.
 
-        A Brownian part spreads each kink over its layers, at x and at 0. For a law that is not smeared this
-        matters only beside a singular density, and only without one.
+        A Brownian part spreads each kink over its layers, at x and at 0. A law that is not smeared misses
+        something only beside a singular density, and a Brownian part averages that away.
         """
         law, (diffusion, drift) = self.law, self._coefficients(x)
         depths, jumps = true_jumps(law, self.penalty if with_penalty else self.penalty * 0)
