@@ -60,20 +60,20 @@ def best_threshold(problem: Problem) -> Threshold:
         # The mean less W' would cancel. To the second order, the overshoot only shifts the level.
         return Threshold(max(best_barrier(problem).level - 1 / overshoot.phi, 0.0), rate)
 
+    # The Laplace transform of W' gives the mean at the level 0.
+    at_zero = overshoot.phi * (1 / rate - 1 / dynamics.premium)
     end = scale.barrier_guess
-    while True:
-        mean_slope = overshoot.scale_slope(0, end)
+    while scale.phi * value_at(scale.tilted, end) < at_zero * np.exp(-scale.phi * end):
+        end *= 1.5
+    mean_slope = overshoot.scale_slope(0, end)
 
-        def factor_rows(levels: Array) -> Array:
-            """Return the factor of W, and a positive multiple of its derivative."""
-            means = mean_slope(levels)  # noqa: B023 - it is used within the pass
-            return np.array([np.exp(-scale.phi * levels) / means, scale.tilted(levels, 2)[1] - means])
+    def factor_rows(levels: Array) -> Array:
+        """Return the factor of W, and a positive multiple of its derivative."""
+        means = mean_slope(levels)
+        return np.array([np.exp(-scale.phi * levels) / means, scale.tilted(levels, 2)[1] - means])
 
-        levels = scale.grid(end)
-        rows = factor_rows(levels)
-        if np.exp(-scale.phi * end) <= rows[0].max() * scale.phi * value_at(scale.tilted, end):
-            return Threshold(highest_point(factor_rows, levels, rows, scale.breakpoints), rate)
-        end *= 2
+    levels = scale.grid(end)
+    return Threshold(highest_point(factor_rows, levels, factor_rows(levels), scale.breakpoints), rate)
 
 
 class ThresholdCandidate:

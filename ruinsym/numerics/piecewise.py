@@ -254,9 +254,10 @@ class Increments:
         count = self._panels_that_count(kernel, x)
         arguments = x[:, None] + self.places[:count]
         by_jumps = kernel(arguments.ravel()).reshape(arguments.shape) @ self.jumps[:count]
-        if not self.slope.coefficients.any():
+        sloping = np.flatnonzero(self.slope.coefficients[:count].any(axis=1))
+        if not len(sloping):
             return by_jumps
-        highest = np.minimum(self.slope.edges[count], kernel.end - x)
+        highest = np.minimum(self.slope.edges[sloping[-1] + 1], kernel.end - x)
         return by_jumps + overlap(self.slope, kernel, x, 1, np.zeros_like(x), highest)
 
     def _panels_that_count(self, kernel: Piecewise, x: Array) -> int:

@@ -21,10 +21,11 @@ import numpy as np
 
 from ruinsym.checks import Array
 from ruinsym.problem import Problem
-from ruinsym.solvers import Solver
+from ruinsym.solvers import Solver, warn_of_high_order
 
 
 def solve(problem: Problem, capital: Array, solve_mean: Solver) -> Array:
+    warn_of_high_order(problem)
     (level,), order = problem.strategy.limits[1], problem.order
     points = np.append(level, np.minimum(capital, level))
     excess = capital - points[1:]

@@ -122,3 +122,11 @@ def test_a_high_moment_at_a_negative_loading_counts_the_long_excursions():
         rs.ruin_time_moment(model, 0, strategy, order=20) for strategy in (None, rs.Barrier(600))
     )
     assert free == pytest.approx(far_below, rel=1e-9)
+
+
+def test_a_high_order_for_a_sample_says_that_errors_add_up():
+    model = EXPONENTIAL.replace(claims=rs.Discrete(np.random.default_rng(1).exponential(1, 500)))
+    with pytest.warns(rs.AccuracyWarning, match="each order"):
+        rs.dividend_moment(model, 1, rs.Barrier(3), discount=0.1, order=8)
+    with pytest.warns(rs.AccuracyWarning, match="each order"):
+        rs.ruin_time_moment(model, 1, rs.Barrier(3), order=8)

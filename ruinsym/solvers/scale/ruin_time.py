@@ -32,7 +32,7 @@ from ruinsym.checks import Array, Curve, warn_if_inaccurate
 from ruinsym.numerics.piecewise import Piecewise
 from ruinsym.payoffs import DEFICIT, RUIN, Payoff, penalty_payoff
 from ruinsym.problem import Problem
-from ruinsym.solvers import AS_GOOD_AS_INFINITE
+from ruinsym.solvers import AS_GOOD_AS_INFINITE, warn_of_high_order
 from ruinsym.solvers.scale.brownian import BrownianRenewalMeasure
 from ruinsym.solvers.scale.classical import scale_of
 from ruinsym.solvers.scale.collocation.ladder_heights import FIT_TOLERANCE, promised_accuracy
@@ -49,6 +49,7 @@ _FARTHEST = 1e12
 
 
 def below_barrier(problem: Problem, capital: Array) -> Array:
+    warn_of_high_order(problem)
     (level,) = problem.strategy.limits[1]
     dynamics = problem.dynamics
     if dynamics.variance and level == 0:
@@ -74,6 +75,7 @@ def of_diffusion(problem: Problem, capital: Array) -> Array:
 
 
 def with_claims(problem: Problem, capital: Array) -> Array:
+    warn_of_high_order(problem)
     scale, order = scale_of(problem.dynamics, 0.0), problem.order
     values, is_finite = np.full_like(capital, math.inf), capital < AS_GOOD_AS_INFINITE
     if scale.drift < 0:

@@ -42,6 +42,9 @@ _SURVEY_CELLS = 256
 _BAND_CELLS = 4096
 """Per range, for the midpoint rule over a band: it errs by a few 1e-6 where the slope varies over a claim."""
 
+_SLOPE_CELLS = 1024
+"""The same for a slope that is only averaged, where the errors of the cells largely cancel."""
+
 _NEAR_UNDERFLOW = 550
 """After so many e-folds a solution is still thirty decades above what counts as 0."""
 
@@ -109,8 +112,9 @@ class GridScaleFunction(ScaleFunction):
 
     def fitted_slope(self, solution: Solution, start: float, end: float) -> Piecewise:
         """Return a step function, for the midpoint rule."""
-        breakpoints = self.breakpoints[self.breakpoints > start] - start
-        points = start + self.points_across(end - start, breakpoints[:: 1 + len(breakpoints) // _BAND_CELLS])
+        atoms = self.breakpoints[(self.breakpoints > start) & (self.breakpoints < end)]
+        graded = start + self.ladder.graded_points(end - start, _SLOPE_CELLS)
+        points = np.union1d(graded, atoms[:: 1 + len(atoms) // _BAND_CELLS])
         x = (points[:-1] + points[1:]) / 2
         if isinstance(solution, GerberShiuFunction):
             return Piecewise.steps(points, solution.slope_on_average(x))
