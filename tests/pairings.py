@@ -119,7 +119,7 @@ WITHOUT_STRATEGY = [
     Line(rs.optimal_barrier, BEST_BARRIERS, DIVIDENDS, DISCOUNT | {"injection_cost": 2}, "injection_cost"),
     *lines(rs.optimal_threshold, BEST_THRESHOLDS, DIVIDENDS, DISCOUNT | {"max_rate": 1}),
     *lines(
-        rs.optimal_strategy, BEST_STRATEGIES, DIVIDENDS, DISCOUNT, max_rate={"max_rate": 1}, horizon=HORIZON
+        rs.optimal_strategy, BEST_STRATEGIES, DIVIDENDS, DISCOUNT, max_rate={"max_rate": 0.2}, horizon=HORIZON
     ),
 ]
 
