@@ -80,6 +80,11 @@ class Problem:
         return self.model.dynamics
 
     @property
+    def level_and_rate(self) -> tuple[float, float]:
+        """Those of a threshold. Without one, both are 0."""
+        return self.strategy.level_and_rate if "threshold" in self.traits else (0.0, 0.0)
+
+    @property
     def refills_deficits(self) -> bool:
         return self.inject or self.payoff == INJECTIONS
 

@@ -2,7 +2,7 @@
 
 As in `barrier`, the owners hold N(x) = factor(b) W(x) - m(x) below a barrier b, with the factor
 (1 + m'(b)) / W'(b). But W now grows like a power of the capital, which exceeds 1 only if the discount δ
-exceeds the interest r. If it does not, W' falls to 0, each higher barrier beats the last, and none is best.
+exceeds the interest r. If r exceeds δ, W' falls to 0, each higher barrier beats the last, and none is best.
 
 The search ends by the equation itself. Below a best barrier b, N' is at least 1. At b, N' = 1 and N'' = 0, so
 

@@ -51,11 +51,7 @@ def best_threshold(problem: Problem) -> Threshold:
         return Threshold(0.0, rate)
     if effective_rate(dynamics, rate) >= dynamics.premium:
         return Threshold(best_barrier(problem).level, rate)
-    scale, overshoot = (
-        scale_of(dynamics, discount),
-        Overshoot(dynamics, discount, rate),
-    )
-
+    scale, overshoot = scale_of(dynamics, discount), Overshoot(dynamics, discount, rate)
     if overshoot.phi * scale.unit > _TINY_OVERSHOOT and not len(scale.breakpoints):
         # The mean less W' would cancel. To the second order, the overshoot only shifts the level.
         return Threshold(max(best_barrier(problem).level - 1 / overshoot.phi, 0.0), rate)
@@ -82,7 +78,7 @@ class ThresholdCandidate:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._scale = problem, scale_of(problem.dynamics, problem.discount)
         self._level, self._rate = problem.strategy.level_and_rate
-        self.tolerance = 3 * self._scale.hjb_tolerance(self._rate / problem.discount)
+        self.tolerance = self._scale.verification_tolerance(self._rate / problem.discount)
 
     @cached_property
     def _value(self) -> ThresholdValue:
@@ -104,18 +100,17 @@ class ThresholdCandidate:
             yield 1 - slope, place, "slope"
         dynamics = self._problem.dynamics
         paying = dynamics.paying(effective_rate(dynamics, self._rate))
-        speed = -paying.premium
-        guide = scale_of(paying, self._problem.discount) if speed < 0 else scale
+        guide = scale_of(paying, self._problem.discount) if paying.premium > 0 else scale
         breakpoints = np.append(scale.breakpoints, level + scale.breakpoints)
         grid = with_breakpoints(level + guide.grid(self._flat_from() - level), breakpoints)
         nearest = level + scale.unit * _BESIDE_LEVEL
         slope, place = self._extreme_slope(np.union1d(nearest, grid[grid > nearest[0]]), sign=1)
         yield slope - 1, place, "generator"
-        if speed < 0:
+        if paying.premium > 0:
             # By the equation on either side, V' - 1 has the same sign just above the level as just below.
             yield value_at(self._value.band, level, 1) - 1, level, "generator"
         jumps = scale.law.atoms[scale.law.atoms > level]
-        if speed == 0 and len(jumps):
+        if paying.premium == 0 and len(jumps):
             # The surplus rests, so V jumps where a claim stops being ruinous.
             below, above = self._value(jumps * JUST_BELOW, 0)[0], self._value(jumps, 0)[0]
             yield (1 - below / above).max(), jumps[(below / above).argmin()], "continuity"

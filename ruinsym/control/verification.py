@@ -38,9 +38,6 @@ from ruinsym.table import Row, Table
 Violation: TypeAlias = tuple[float, float, str]
 """The size, place and condition of a violation, as in `Verification`. The size may be negative."""
 
-_MARGIN = 3
-"""The optimiser leaves out a violation as large as its tolerance, and its result must still pass."""
-
 _FLAWS = {
     "generator": ("waiting beats paying", "as a share of the income per unit of time"),
     "slope": ("paying beats waiting", "for each unit that is paid"),
@@ -71,7 +68,7 @@ class ClassicalValue:
         self._scale = scale_of(problem.dynamics, problem.discount)
         self._value = BandStrategyValue(self._scale, problem.strategy, DIVIDENDS)
         at_top = value_at(self._value, self._value.upper[-1])
-        self.tolerance = _MARGIN * self._scale.hjb_tolerance(at_top)
+        self.tolerance = self._scale.verification_tolerance(at_top)
 
     def slope(self, capital: Array) -> Array:
         return self._value(capital, 1)[1]

@@ -6,7 +6,6 @@ ladder heights.
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
 
@@ -105,9 +104,7 @@ class Classical(ClaimByClaim):
     ) -> SimpleNamespace:
         """Go by ladder heights above the threshold, which is 0 without one, and by claims below it."""
         level, rate = self.level_and_rate
-        paying = replace(
-            self.dynamics, premium=self.dynamics.premium - rate, drift=self.dynamics.drift - rate
-        )
+        paying = self.dynamics.paying(rate)
         is_timed = self.problem.payoff == RUIN_TIME
         live = LivePaths(len(state.surplus), **vars(state) | {"end": math.inf})
         while live:

@@ -10,11 +10,6 @@ from ruinsym.problem import Problem
 from ruinsym.solvers.certain_ruin import ruin_is_certain
 
 
-def level_and_rate(problem: Problem) -> tuple[float, float]:
-    """Return those of a threshold. Without one, both are 0."""
-    return problem.strategy.level_and_rate if "threshold" in problem.traits else (0.0, 0.0)
-
-
 def is_capped(problem: Problem) -> bool:
     return not {"none", "threshold"} & problem.traits
 
@@ -22,8 +17,8 @@ def is_capped(problem: Problem) -> bool:
 def surely_falls_below_zero(problem: Problem) -> bool:
     if problem.horizon < math.inf:
         return False
-    _, rate = level_and_rate(problem)
-    return problem.dynamics.drift <= rate if rate else ruin_is_certain(problem.dynamics, is_capped(problem))
+    _, rate = problem.level_and_rate
+    return ruin_is_certain(problem.dynamics.paying(rate), is_capped(problem))
 
 
 def injections_are_infinite(problem: Problem) -> bool:
@@ -37,7 +32,7 @@ def injections_are_infinite(problem: Problem) -> bool:
 
 def infinite_means(problem: Problem, capital: float) -> list[str]:
     """Name the outcomes whose mean is infinite."""
-    _, rate = level_and_rate(problem)
+    _, rate = problem.level_and_rate
     if injections_are_infinite(problem):
         return ["injections", "dividends"] if rate or is_capped(problem) else ["injections"]
     if problem.discount or not _may_last_for_ever(problem, capital):
@@ -48,7 +43,7 @@ def infinite_means(problem: Problem, capital: float) -> list[str]:
 
 
 def ruin_time_moment_is_infinite(problem: Problem, capital: float) -> bool:
-    _, rate = level_and_rate(problem)
+    _, rate = problem.level_and_rate
     if not _may_last_for_ever(problem, capital):
         return False
     return problem.dynamics.drift == rate or _lacks_moment(problem, problem.order + 1)
@@ -56,7 +51,7 @@ def ruin_time_moment_is_infinite(problem: Problem, capital: float) -> bool:
 
 def _may_last_for_ever(problem: Problem, capital: float) -> bool:
     """Tell whether a surplus that is not invested has an infinite mean lifetime."""
-    _, rate = level_and_rate(problem)
+    _, rate = problem.level_and_rate
     starts = problem.inject or capital > 0 or (capital == 0 and not problem.dynamics.variance)
     return (
         starts and problem.horizon == math.inf and not is_capped(problem) and problem.dynamics.drift >= rate

@@ -15,7 +15,7 @@ from ruinsym.problem import Problem
 from ruinsym.simulation.bridge import TOUCHED
 from ruinsym.simulation.discounting import Discounting
 from ruinsym.simulation.draws import Draws
-from ruinsym.simulation.infinite import infinite_means, level_and_rate, surely_falls_below_zero
+from ruinsym.simulation.infinite import infinite_means, surely_falls_below_zero
 
 _BIAS_IN_STANDARD_ERRORS = 0.05
 """A bias of this size moves the coverage of a confidence interval by less than a tenth of a percent."""
@@ -75,7 +75,7 @@ class Simulator(ABC):
 
     @cached_property
     def level_and_rate(self) -> tuple[float, float]:
-        return level_and_rate(self.problem)
+        return self.problem.level_and_rate
 
     @cached_property
     def discounting(self) -> Discounting:

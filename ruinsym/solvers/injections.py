@@ -36,7 +36,7 @@ from ruinsym.problem import Problem
 from ruinsym.solvers import Solver
 from ruinsym.solvers.lundberg import largest_root
 from ruinsym.solvers.scale.brownian import ClosedForms
-from ruinsym.strategies import Threshold
+from ruinsym.strategies import BandStrategy
 
 _ZERO = np.zeros(1)
 
@@ -69,14 +69,12 @@ def solve(problem: Problem, capital: Array, solve_until_ruin: Solver) -> Array:
 def _annuity_over_scale_function(problem: Problem, until_ruin: Callable[[Payoff, Array], Array]) -> float:
     """Return δ V(b) + δ / Φ_u, or without discount its limit."""
     strategy, discount = problem.strategy, problem.discount
-    if strategy is None or isinstance(strategy, Threshold):
-        level, rate = (0.0, 0.0) if strategy is None else strategy.level_and_rate
-    else:
+    level, rate = problem.level_and_rate
+    if isinstance(strategy, BandStrategy):
         # From 0 the surplus never leaves the lowest band, so that acts as a barrier.
         level, rate = strategy.limits[1][0], math.inf
     paying, at_level = problem.dynamics.paying(rate), np.array([level])
     if not discount:
         return paying.drift + rate * (1 - until_ruin(RUIN, at_level)[0]) if paying.drift > 0 else 0.0
     dividends = until_ruin(DIVIDENDS, at_level)[0] if rate else 0.0
-    overshoot = 1 / largest_root(paying, discount) if rate < math.inf else 0.0
-    return discount * (dividends + overshoot)
+    return discount * (dividends + 1 / largest_root(paying, discount))

@@ -19,6 +19,7 @@ from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
 from ruinsym.problem import Problem
 from ruinsym.solvers.point_masses import missed_behind
 from ruinsym.solvers.scale.collocation.initial_function import (
+    SLIVER,
     at_ruin,
     expected_beyond,
     inherited_breakpoints,
@@ -38,7 +39,7 @@ def descent(problem: Problem, rate: float, band: Band) -> Solution:
     """Return f, given the value on the band below the threshold."""
     scale, law = band.scale, band.scale.law
     penalty = at_ruin(law, problem.payoff)
-    below = scale.fit(lambda x: band(x, 0)[0], max(band.width, 1e-30 * law.unit))
+    below = scale.fit(lambda x: band(x, 0)[0], max(band.width, SLIVER * law.unit))
     equation = _DescentEquation(problem, rate, stacked(penalty, below), band.upper_value)
 
     # A claim that just avoids ruin meets this jump, and so shows what the fit of many atoms misses.

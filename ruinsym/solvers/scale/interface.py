@@ -179,6 +179,10 @@ class ScaleFunction(RenewalMeasure):
         """Return the least Λf / premium that can be told from 0, where f is as large as `value`."""
         return self.resolution + self.rounding_error * value * self.intensity / self.premium
 
+    def verification_tolerance(self, value: float) -> float:
+        """An optimiser leaves out a violation of `hjb_tolerance`, and its result must still pass."""
+        return 3 * self.hjb_tolerance(value)
+
 
 @dataclass(frozen=True)
 class Band:

@@ -25,6 +25,7 @@ from functools import lru_cache
 import numpy as np
 
 from ruinsym.checks import Array, warn_if_inaccurate
+from ruinsym.claims.numerics import NONE
 from ruinsym.models import Dynamics
 from ruinsym.numerics.sweep import Panels, Sweep
 from ruinsym.payoffs import DIVIDENDS, Payoff
@@ -110,6 +111,7 @@ class InvestedValues:
         self._claim_rate = dynamics.intensity / dynamics.premium
         self.penalty = at_ruin(law, payoff)
         self.penalty_at_zero = float(payoff.at_ruin(_ZERO)[0]) if dynamics.variance else 0.0
+        self._jumps = true_jumps(law, self.penalty)
         self.is_infinite = math.isinf(expected_beyond(law, self.penalty, _ZERO)[0][0])
 
         def forcing(x: Array) -> tuple[Array, float]:
@@ -265,7 +267,7 @@ class InvestedValues:
         something only beside a singular density, and a Brownian part averages that away.
         """
         law, (diffusion, drift) = self.law, self._coefficients(x)
-        depths, jumps = true_jumps(law, self.penalty if with_penalty else self.penalty * 0)
+        depths, jumps = self._jumps if with_penalty else (NONE, NONE)
         layers = diffusion / drift, self._coefficients(_ZERO)[0]
         missed = np.zeros((2, len(x)))
         for depth, jump in zip([0, *depths], [-at_zero, *jumps], strict=True):

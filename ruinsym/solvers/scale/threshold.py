@@ -19,6 +19,7 @@ H. Schmidli, Stochastic Control in Insurance, Springer, 2008.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,7 @@ from ruinsym.payoffs import RUIN
 from ruinsym.problem import Problem
 from ruinsym.solvers import AS_GOOD_AS_INFINITE
 from ruinsym.solvers.lundberg import largest_root
+from ruinsym.solvers.scale import classical
 from ruinsym.solvers.scale.band_strategy import BandStrategyValue
 from ruinsym.solvers.scale.classical import scale_of
 from ruinsym.solvers.scale.descent import descent
@@ -53,8 +55,7 @@ _CANCELLING = 1e-4
 def solve(problem: Problem, capital: Array) -> Array:
     _, rate = problem.strategy.level_and_rate
     if rate == 0:
-        scale = scale_of(problem.dynamics, problem.discount)
-        return scale.gerber_shiu(scale.initial_function(problem.payoff))(capital, 0)[0]
+        return classical.solve(replace(problem, strategy=None), capital)
     return ThresholdValue(problem)(capital, 0)[0]
 
 

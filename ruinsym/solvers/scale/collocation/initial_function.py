@@ -18,6 +18,9 @@ from ruinsym.solvers.scale.collocation.ladder_heights import (
     promised_accuracy,
 )
 
+SLIVER = 1e-30
+"""In typical claims, the width given to a band of no width, so that a claim can still end on its value."""
+
 _SINGULAR_AREA = 1e-17
 """In typical claims. Refining towards a singularity of a penalty ends where its error is below rounding."""
 

@@ -33,6 +33,7 @@ from ruinsym.numerics.renewal_equation import REACH, RenewalEquation
 from ruinsym.payoffs import Payoff
 from ruinsym.solvers.scale.collocation.dividend_region import CollocationDividendRegion
 from ruinsym.solvers.scale.collocation.initial_function import (
+    SLIVER,
     at_ruin,
     band_tolerance,
     inherited_breakpoints,
@@ -58,9 +59,6 @@ _NEAR_UNDERFLOW = 1e-240
 
 _LINEAR = 1e-10
 """A penalty is linear if its slope goes like a smaller power than this, which is the noise of its fit."""
-
-_SLIVER = 1e-30
-"""In typical claims, the width given to a band of no width, so that a claim can still end on its value."""
 
 
 class CollocationScaleFunction(ScaleFunction):
@@ -149,7 +147,7 @@ class CollocationScaleFunction(ScaleFunction):
         penalty = at_ruin(self.law, payoff)
         if self._layer:
             # A Brownian part leaves a deficit of exactly 0, where a penalty may have a value of its own.
-            return stacked(penalty, Piecewise.constant(payoff.at_ruin(np.zeros(1))[0], _SLIVER * self.unit))
+            return stacked(penalty, Piecewise.constant(payoff.at_ruin(np.zeros(1))[0], SLIVER * self.unit))
         return penalty
 
     def gerber_shiu(self, initial: Piecewise, up_to: float = np.inf) -> Solution:
@@ -223,7 +221,7 @@ class CollocationScaleFunction(ScaleFunction):
             edges = np.union1d(panels, inherited_breakpoints(self.law, band.initial))
             edges = np.append(edges[edges < band.width], band.width)
         else:
-            edges = np.array([0, _SLIVER * self.law.unit])
+            edges = np.array([0, SLIVER * self.law.unit])
         initial = raised(band.initial, lambda x: band(x, 0)[0], edges, band_tolerance(self.law))
         return CollocationDividendRegion(self, initial, band.upper_value, slope, band.upper_limits)
 
